@@ -1,0 +1,100 @@
+// Python objects standing in for the core's interfaces. The core calls them without the GIL.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include "l1magic/linalg/backends.hpp"
+#include "l1magic/operators/operator.hpp"
+
+namespace l1magic::bindings {
+
+namespace py = pybind11;
+
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+// A reference that any thread may copy or drop.
+inline std::shared_ptr<py::object> hold(py::object object) {
+  return {new py::object(std::move(object)), [](py::object* held) {
+            const py::gil_scoped_acquire gil;
+            delete held;
+          }};
+}
+
+inline Array to_array(In values) { return Array(values.size(), values.data()); }
+
+template <class Value>
+void copy_result(const py::object& result, Index size, Value* out) {
+  const auto values = result.cast<py::array_t<Value, py::array::c_style | py::array::forcecast>>();
+  if (values.size() != size)
+    throw py::value_error("a callback returned the wrong number of values");
+  if (values.data() != out) std::copy_n(values.data(), size, out);
+}
+
+// Each call gets its own copy of the input, which the callback may keep or overwrite.
+class CallbackOperator final : public Operator {
+ public:
+  CallbackOperator(Index rows, Index cols, py::object forward, py::object adjoint, double rounding)
+      : Operator(rows, cols),
+        forward_(hold(std::move(forward))),
+        adjoint_(hold(std::move(adjoint))),
+        rounding_(rounding) {}
+
+  void forward(In x, Out y) const override { call(*forward_, x, y); }
+  void adjoint(In y, Out x) const override { call(*adjoint_, y, x); }
+  double rounding() const override { return rounding_; }
+
+ private:
+  static void call(const py::object& function, In in, Out out) {
+    const py::gil_scoped_acquire gil;
+    copy_result(function(to_array(in)), out.size(), out.data());
+  }
+
+  std::shared_ptr<py::object> forward_, adjoint_;
+  double rounding_;
+};
+
+// Calls the functions of l1magic._backends on views of the core's own memory.
+class PythonFft final : public Fft {
+ public:
+  // The module is never released: this object outlives the interpreter.
+  explicit PythonFft(py::object functions) : functions_(functions.release()) {}
+
+  void real_forward(const Indices& shape, const double* signal, Complex* spectrum) const override {
+    const py::gil_scoped_acquire gil;
+    const py::object result = functions_.attr("real_forward")(view(shape, signal), thread_limit());
+    copy_result(result, view(half(shape), spectrum).size(), spectrum);
+  }
+
+  void real_inverse(const Indices& shape, const Complex* spectrum, double* signal) const override {
+    const py::gil_scoped_acquire gil;
+    const py::array target = view(shape, signal);
+    copy_result(functions_.attr("real_inverse")(view(half(shape), spectrum), target.attr("shape"),
+                                                thread_limit()),
+                target.size(), signal);
+  }
+
+  void cosine(const Indices& shape, double* values, bool inverse) const override {
+    const py::gil_scoped_acquire gil;
+    const py::array target = view(shape, values);
+    copy_result(functions_.attr("cosine")(target, inverse, thread_limit()), target.size(), values);
+  }
+
+ private:
+  template <class Value>
+  static py::array view(const Indices& shape, const Value* data) {
+    return py::array_t<Value>(shape, data, py::none());
+  }
+
+  static Indices half(Indices shape) {
+    shape.back() = shape.back() / 2 + 1;
+    return shape;
+  }
+
+  py::handle functions_;
+};
+
+void bind_operators(py::module_& module);
+void bind_solvers(py::module_& module);
+
+}  // namespace l1magic::bindings

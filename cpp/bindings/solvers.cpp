@@ -1,0 +1,153 @@
+#include <pybind11/stl.h>
+
+#include <array>
+
+#include "host.hpp"
+#include "l1magic/solve.hpp"
+
+namespace l1magic::bindings {
+namespace {
+
+using namespace pybind11::literals;
+
+constexpr std::array kMethods = {"auto", "classic", "interior", "splitting", "active-set"};
+constexpr std::array kStatuses = {"optimal", "stalled", "max_iter", "time_limit", "stopped"};
+constexpr std::array kMisfits = {"residual", "correlation", "peak"};
+
+template <class Enum, class Names>
+Enum from_name(const Names& names, const py::handle& value) {
+  const auto name = value.cast<std::string>();
+  const auto found = std::find(names.begin(), names.end(), name);
+  if (found == names.end()) throw py::value_error("unknown name " + name);
+  return static_cast<Enum>(found - names.begin());
+}
+
+Vector to_vector(const py::handle& values) {
+  if (values.is_none()) return {};
+  const auto array = values.cast<Array>();
+  return Eigen::Map<const Vector>(array.data(), array.size());
+}
+
+OperatorPtr to_operator(const py::handle& value) {
+  return value.is_none() ? nullptr : value.cast<std::shared_ptr<Operator>>();
+}
+
+py::tuple to_tuple(const Progress& progress) {
+  return py::make_tuple(progress.iteration, progress.objective, progress.gap, progress.violation,
+                        progress.seconds, kMethods[static_cast<int>(progress.method)]);
+}
+
+// The attributes are those of l1magic._model.Model.
+Problem to_problem(const py::object& model) {
+  const py::object misfit = model.attr("misfit");
+  return {to_operator(model.attr("a")),
+          to_vector(model.attr("b")),
+          {to_operator(model.attr("transform")), model.attr("group_size").cast<Index>(),
+           to_vector(model.attr("weights"))},
+          {from_name<Misfit::Kind>(kMisfits, misfit.attr("kind")),
+           misfit.attr("group_size").cast<Index>(), to_vector(misfit.attr("caps")),
+           misfit.attr("radius").cast<double>(), misfit.attr("softness").cast<double>()},
+          to_vector(model.attr("lower")),
+          to_vector(model.attr("upper")),
+          model.attr("ridge").cast<double>()};
+}
+
+// The attributes are those of l1magic._options.Settings.
+Options to_options(const py::object& settings, const py::object& callback) {
+  Options options;
+  options.tolerance = settings.attr("tol").cast<double>();
+  options.method = from_name<Method>(kMethods, settings.attr("method"));
+  options.max_iterations = settings.attr("max_iter").cast<Index>();
+  options.time_limit = settings.attr("time_limit").cast<double>();
+  options.threads = settings.attr("threads").cast<int>();
+  if (const py::object classic = settings.attr("classic"); !classic.is_none()) {
+    const auto [gap, growth, tolerance, iterations] =
+        classic.cast<std::tuple<double, double, double, Index>>();
+    options.classic = {gap, growth, KrylovOptions{tolerance, iterations}};
+  }
+  if (!callback.is_none()) {
+    options.callback = [function = hold(callback)](const Progress& progress, const Vector& x) {
+      const py::gil_scoped_acquire gil;
+      return (*function)(to_tuple(progress), to_array(x)).cast<bool>();
+    };
+  }
+  options.poll = [] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  };
+  return options;
+}
+
+template <class Solve>
+py::dict run(const Solve& solve) {
+  Solution solution;
+  {
+    const py::gil_scoped_release released;
+    solution = solve();
+  }
+  py::list history;
+  for (const Progress& progress : solution.history) history.append(to_tuple(progress));
+  return py::dict("x"_a = to_array(solution.x), "dual"_a = to_array(solution.dual),
+                  "penalty_dual"_a = to_array(solution.penalty_dual),
+                  "outliers"_a = to_array(solution.outliers),
+                  "status"_a = kStatuses[static_cast<int>(solution.status)],
+                  "method"_a = kMethods[static_cast<int>(solution.method)],
+                  "objective"_a = solution.objective, "lower_bound"_a = solution.lower_bound,
+                  "gap"_a = solution.gap, "violation"_a = solution.violation,
+                  "iterations"_a = solution.iterations, "matvecs"_a = solution.products,
+                  "seconds"_a = solution.seconds, "history"_a = history);
+}
+
+py::dict solve_model(const py::object& model, const py::object& settings, const py::tuple& start,
+                     const py::object& callback) {
+  Problem problem = to_problem(model);
+  Options options = to_options(settings, callback);
+  options.start = {to_vector(start[0]), to_vector(start[1]), to_vector(start[2])};
+  return run([&] { return solve(std::move(problem), options); });
+}
+
+py::dict pursue(const py::object& a, const Array& b, Index sparsity, double residual,
+                Index group_size, const py::object& settings, const py::object& callback) {
+  const OperatorPtr matrix = to_operator(a);
+  const Vector data = to_vector(b);
+  const Options options = to_options(settings, callback);
+  return run(
+      [&] { return matching_pursuit(matrix, data, {sparsity, residual, group_size}, options); });
+}
+
+py::tuple solve_symmetric(const Operator& matrix, const Array& b, double tolerance,
+                          Index max_iterations, bool definite) {
+  const Vector rhs = to_vector(b);
+  if (matrix.rows() != rhs.size() || matrix.cols() != rhs.size())
+    throw py::value_error("A must be square and match b");
+  Vector x(rhs.size());
+  KrylovSummary summary;
+  {
+    const py::gil_scoped_release released;
+    const LinearMap map = [&](In in, Out out) { matrix.forward(in, out); };
+    Krylov krylov(rhs.size());
+    summary = definite ? krylov.conjugate_gradients(map, rhs, {}, {tolerance, max_iterations}, x)
+                       : krylov.symmlq(map, rhs, {}, {tolerance, max_iterations}, x);
+  }
+  return py::make_tuple(to_array(x), summary.residual, summary.iterations);
+}
+
+}  // namespace
+
+void bind_solvers(py::module_& module) {
+  static const py::handle infeasible = py::exception<Infeasible>(module, "Infeasible").release();
+  py::register_local_exception_translator([](std::exception_ptr error) {
+    try {
+      std::rethrow_exception(std::move(error));
+    } catch (const Infeasible& caught) {
+      PyErr_SetObject(infeasible.ptr(), py::float_(caught.least_residual).ptr());
+    } catch (const TooLarge& caught) {
+      PyErr_SetString(PyExc_MemoryError, caught.what());
+    }
+  });
+  module.def("solve", &solve_model);
+  module.def("matching_pursuit", &pursue);
+  module.def("solve_symmetric", &solve_symmetric);
+}
+
+}  // namespace l1magic::bindings

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <mutex>
+
+#include "l1magic/operators/operator.hpp"
+
+namespace l1magic {
+
+class DenseOperator final : public Operator {
+ public:
+  // Borrows the memory, which must outlive the operator.
+  explicit DenseOperator(const DenseView& view);
+  // Owns `matrix`, and stands for its transpose if asked.
+  explicit DenseOperator(Matrix matrix, bool transposed = false);
+
+  void forward(In x, Out y) const override;
+  void adjoint(In y, Out x) const override;
+  const DenseView* dense() const override { return &view_; }
+  const SquaredNorms* norms() const override;
+
+ private:
+  Matrix owned_;
+  DenseView view_;
+  mutable std::once_flag measured_;
+  mutable SquaredNorms norms_;
+};
+
+class SparseOperator final : public Operator {
+ public:
+  explicit SparseOperator(const SparseMatrix& matrix);
+
+  void forward(In x, Out y) const override;
+  void adjoint(In y, Out x) const override;
+  const SparseView* sparse() const override { return &view_; }
+  const SquaredNorms* norms() const override { return &norms_; }
+
+ private:
+  SparseMatrix matrix_;
+  SparseMatrix transpose_;
+  SparseView view_;
+  SquaredNorms norms_;
+};
+
+OperatorPtr identity_operator(Index size);
+
+}  // namespace l1magic

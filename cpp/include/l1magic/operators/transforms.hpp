@@ -1,0 +1,59 @@
+// Rows of fast orthonormal transforms.
+#pragma once
+
+#include <complex>
+#include <vector>
+
+#include "l1magic/operators/operator.hpp"
+
+namespace l1magic {
+
+// Distinct rows of a square orthonormal transform that runs in place.
+class PartialTransform : public Operator {
+ public:
+  PartialTransform(Index size, Indices rows);
+  void forward(In x, Out y) const final;
+  void adjoint(In y, Out x) const final;
+
+ private:
+  virtual void transform(Out values, bool inverse) const = 0;
+
+  Indices picked_;
+  mutable Vector work_;
+};
+
+// Rows of the DCT-II.
+class PartialDct final : public PartialTransform {
+ public:
+  using PartialTransform::PartialTransform;
+
+ private:
+  void transform(Out values, bool inverse) const override;
+};
+
+// Rows of Sylvester's Hadamard matrix over the root of its size, a power of two.
+class PartialHadamard final : public PartialTransform {
+ public:
+  PartialHadamard(Index size, Indices rows);
+
+ private:
+  void transform(Out values, bool inverse) const override;
+};
+
+// [mean;] real parts; imaginary parts of the entries `picks` of the half spectrum of x[order],
+// each part times sqrt(2). An empty `order` leaves x as it is.
+class RealFourier final : public Operator {
+ public:
+  RealFourier(Indices shape, Indices picks, Indices order, bool mean);
+  void forward(In x, Out y) const override;
+  void adjoint(In y, Out x) const override;
+
+ private:
+  Indices shape_, picks_, order_;
+  Indices mirrors_;  // where a pick's conjugate lies in the half spectrum, or -1 if outside it
+  Index lead_;
+  mutable Vector signal_;
+  mutable std::vector<std::complex<double>> spectrum_;
+};
+
+}  // namespace l1magic

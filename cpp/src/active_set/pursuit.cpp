@@ -1,0 +1,208 @@
+// Orthogonal matching pursuit, choosing by correlation over column norm.
+#include "active_set/face_factor.hpp"
+#include "certificate/monitor.hpp"
+#include "l1magic/solve.hpp"
+#include "linalg/blas.hpp"
+#include "linalg/kernels.hpp"
+#include "linalg/parallel.hpp"
+#include "operators/derived.hpp"
+
+namespace l1magic {
+namespace {
+
+// Exact where that takes few products. Otherwise random products estimate them, and the
+// estimates are drawn towards their mean by as much as sampling explains their spread.
+Vector squared_column_norms(const Operator& a) {
+  if (a.norms() != nullptr) return a.norms()->columns;
+  constexpr int kProbes = 64;
+  if (std::min(a.rows(), a.cols()) <= 16 * Index{kProbes}) {
+    Vector squares = Vector::Zero(a.cols());
+    Matrix line(std::max(a.rows(), a.cols()), 1);
+    for (Index i = 0; i < std::min(a.rows(), a.cols()); ++i) {
+      if (a.rows() < a.cols()) {
+        gather_rows(a, {i}, line);
+        squares += line.cwiseAbs2();
+      } else {
+        gather_columns(a, {i}, line);
+        squares[i] = line.squaredNorm();
+      }
+    }
+    return squares;
+  }
+  const Eigen::ArrayXd squares = probe_squared_norms(a, false, kProbes);
+  const Eigen::ArrayXd logs = (squares > 0).select(squares, typical(squares)).log();
+  const double spread = (logs - logs.mean()).square().mean();
+  const double trust = std::max(1 - 2.0 / kProbes / spread, 0.0);
+  return (squares > 0).select((logs.mean() + trust * (logs - logs.mean())).exp(), 0);
+}
+
+// A'(b - A x) for a large dense A. One pass over A yields A'a for many likely columns a at
+// little more than the cost of one, and the correlations then need no pass at all.
+class CorrelationCache {
+ public:
+  CorrelationCache(const Operator& a, Index capacity)
+      : a_(a), products_(a.cols(), capacity), places_(a.cols(), -1) {}
+
+  bool holds(Index column) const { return places_[column] >= 0; }
+  Index room() const { return products_.cols() - used_; }
+
+  void add(const Indices& columns) {
+    const DenseView& view = *a_.dense();
+    Matrix gathered(a_.rows(), length(columns));
+    gather_columns(a_, columns, gathered);
+    blas::gemm(!view.row_major, view.scale, view.stored(), gathered, 0,
+               products_.middleCols(used_, length(columns)));
+    for (const Index column : columns) places_[column] = used_++;
+  }
+
+  void subtract(const Indices& columns, In coefficients, Out correlation) const {
+    parallel_for(correlation.size(), std::max<Index>(1024, 2 * kStreamGrain / length(columns)),
+                 [&](Index begin, Index end) {
+                   for (Index k = 0; k < length(columns); ++k) {
+                     kernels().add_scaled(-coefficients[k], &products_(begin, places_[columns[k]]),
+                                          correlation.data() + begin, end - begin);
+                   }
+                 });
+  }
+
+ private:
+  const Operator& a_;
+  Matrix products_;
+  Indices places_;
+  Index used_ = 0;
+};
+
+class Pursuit {
+ public:
+  Pursuit(const Operator& a, const Vector& b, const PursuitGoal& goal)
+      : a_(a),
+        b_(b),
+        size_(goal.group_size),
+        groups_(a.cols() / size_),
+        most_(std::min(goal.sparsity > 0 ? goal.sparsity : groups_, std::min(groups_, a.rows()))),
+        columns_(a, b, std::min(a.cols(), 2 * most_ * size_ + 16)),
+        face_(columns_, std::min(most_ * size_, a.rows())),
+        gains_(squared_column_norms(a).reshaped(groups_, size_).rowwise().mean()),
+        first_correlation_(a.cols()),
+        coefficients_(most_ * size_),
+        scores_(groups_),
+        x_(Vector::Zero(a.cols())),
+        residual_(b) {
+    gains_ = (gains_.array() > 0).select(gains_.cwiseInverse(), 0);
+    a.adjoint(b, first_correlation_);
+    correlation_ = first_correlation_;
+    if (a.dense() != nullptr && a.rows() * a.cols() > 300000) {
+      cache_.emplace(a, std::min({a.rows() / 2, 3 * most_ * size_ + 32, a.cols()}));
+    }
+  }
+
+  const Vector& x() const { return x_; }
+  const Vector& residual() const { return residual_; }
+  bool is_full() const { return chosen_ == most_; }
+
+  // Adds one group. False if none can lower the residual.
+  bool step() {
+    if (chosen_ > 0) correlate();
+    for (Index g = 0; g < groups_; ++g) {
+      scores_[g] =
+          gains_[g] * group_dot(correlation_.data(), correlation_.data(), groups_, size_, g);
+    }
+    const Index before = face_.size();
+    while (face_.size() == before) {
+      Index best = 0;
+      const double score = scores_.maxCoeff(&best);
+      if (!(score > square(8 * a_.rounding()) * dot(b_, b_)) ||
+          columns_.size() + size_ > columns_.capacity())
+        return false;
+      const Indices entries = group_entries({best}, groups_, size_);
+      if (cache_ && !cache_->holds(best)) refill_cache();
+      scores_[best] = gains_[best] = 0;
+      columns_.append(entries);
+      Indices slots = all_indices(size_);
+      for (Index& slot : slots) slot += columns_.size() - size_;
+      face_.append(slots);
+    }
+    ++chosen_;
+    for (Index i = before; i < face_.size(); ++i)
+      support_.push_back(columns_.column(face_.members()[i]));
+    auto coefficients = coefficients_.head(face_.size());
+    coefficients = columns_.correlation()(face_.members());
+    face_.solve(coefficients);
+    columns_.combine(face_.members(), coefficients, residual_);
+    residual_ = b_ - residual_;
+    x_(support_) = coefficients;
+    return true;
+  }
+
+  void refine() {
+    face_.fit(b_, coefficients_.head(face_.size()), residual_);
+    x_(support_) = coefficients_.head(face_.size());
+  }
+
+ private:
+  void refill_cache() {
+    Indices likely;
+    for (Index g = 0; g < groups_; ++g) {
+      if (!cache_->holds(g)) likely.push_back(g);
+    }
+    keep_highest(likely, scores_,
+                 std::min({Index{24} / size_, cache_->room() / size_, 2 * (most_ - chosen_)}));
+    likely.empty() ? cache_.reset() : cache_->add(group_entries(likely, groups_, size_));
+  }
+
+  void correlate() {
+    if (!cache_) return a_.adjoint(residual_, correlation_);
+    correlation_ = first_correlation_;
+    cache_->subtract(support_, coefficients_, correlation_);
+  }
+
+  const Operator& a_;
+  const Vector& b_;
+  Index size_, groups_, most_;
+  Index chosen_ = 0;
+  WorkingColumns columns_;
+  FaceFactor face_;
+  std::optional<CorrelationCache> cache_;
+  Indices support_;
+  Vector gains_;  // one over each group's squared norm; zero once it has been tried
+  Vector first_correlation_, correlation_, coefficients_, scores_, x_, residual_;
+};
+
+}  // namespace
+
+Solution matching_pursuit(const OperatorPtr& a, const Vector& b, const PursuitGoal& goal,
+                          const Options& options) {
+  validate({a, b, {}, Misfit::ball(goal.residual)});
+  if (goal.sparsity < 0 || goal.group_size < 1 || a->cols() % goal.group_size != 0) {
+    throw std::invalid_argument(
+        "sparsity must not be negative, and group_size must divide A's columns");
+  }
+  const ThreadLimit limit(options.threads);
+  Monitor monitor(options);
+  monitor.begin(Method::kActiveSet);
+  const OperatorPtr counted = scaled(a, 1, [&monitor] { monitor.count_product(); });
+  Pursuit pursuit(*counted, b, goal);
+  const double enough = std::max(goal.residual, 2e3 * a->rounding() * norm(b));
+  while (norm(pursuit.residual()) > enough && !pursuit.is_full() && !monitor.interrupted() &&
+         pursuit.step()) {
+    monitor.report(norm(pursuit.residual()), kInfinity, 0);
+    monitor.step(pursuit.x());
+  }
+  pursuit.refine();
+
+  Solution solution;
+  solution.x = pursuit.x();
+  solution.dual = pursuit.residual();
+  solution.objective = norm(pursuit.residual());
+  solution.lower_bound = -kInfinity;
+  solution.gap = kInfinity;
+  const bool fitted = solution.objective <= enough;
+  // Without a residual to reach, running out of useful columns is as good as the sparsity.
+  const bool reached = fitted || (goal.sparsity > 0 && pursuit.is_full()) ||
+                       (goal.residual == 0 && !monitor.interrupted());
+  if (!reached && goal.residual > 0) solution.violation = solution.objective / goal.residual - 1;
+  monitor.write(solution, reached);
+  return solution;
+}
+
+}  // namespace l1magic

@@ -1,0 +1,149 @@
+#include "certificate/certificate.hpp"
+
+#include "problem/misfit.hpp"
+#include "problem/penalty.hpp"
+
+namespace l1magic {
+
+Certificate::Certificate(const Model& model, Tolerance tolerance, Vector row_units)
+    : model_(model),
+      tolerance_(tolerance),
+      row_units_(std::move(row_units)),
+      prover_(model),
+      data_size_(residual_size(model.misfit, model.target)),
+      residual_(model.k->rows()),
+      y_(Vector::Zero(model.k->rows())),
+      p_(Vector::Zero(model.is_separable() ? 0 : model.transformed_size())),
+      trial_x_(model.size()),
+      trial_residual_(model.k->rows()),
+      trial_y_(y_.size()),
+      trial_p_(p_.size()),
+      trial_q_(model.is_separable() ? 0 : model.lower.size()) {}
+
+double Certificate::objective_noise(In x) const {
+  const Misfit& misfit = model_.misfit;
+  const double rounding = 256 * model_.a->rounding();
+  double noise = 0;
+  if (misfit.kind == Misfit::Kind::kPeak) {
+    noise = rounding * data_size_;
+  } else if (misfit.has_caps()) {
+    noise = rounding * typical(misfit.caps) * model_.target.lpNorm<1>();
+  } else if (misfit.softness > 0) {
+    noise = square(rounding * data_size_) / (2 * misfit.softness);
+  }
+  // A penalty on the entries themselves is exact. One on differences of them cancels.
+  if (model_.is_separable()) return noise;
+  return noise +
+         64 * kEpsilon * model_.typical_weight * real(p_.size()) * std::min(max_abs(x), 1e3);
+}
+
+Certificate::Measure Certificate::measure(In x) {
+  const Misfit& misfit = model_.misfit;
+  model_.residual(x, trial_residual_);
+  const MisfitValue fit = evaluate(misfit, trial_residual_);
+  PenaltyValue penalty;
+  if (model_.is_separable()) {
+    penalty = evaluate(model_.penalty, x);
+  } else {
+    model_.transform(x, trial_p_);
+    penalty = evaluate(model_.penalty, trial_p_);
+  }
+  Measure point;
+  point.objective =
+      fit.value + penalty.value + (model_.ridge > 0 ? model_.ridge * dot(x, x) / 2 : 0);
+  point.noise = objective_noise(x);
+
+  // With b = 0 there is no scale but that of x, whose columns have norm near one.
+  const double data = data_size_ > 0 ? data_size_ : std::min(norm(x), 1.0);
+  const double rounding = 16 * model_.a->rounding() * data;
+  point.excess = std::max(fit.excess - rounding, 0.0);
+  point.violation = 0;
+  if (fit.excess > 0)
+    point.violation = misfit.radius > 0 ? point.excess / misfit.radius : fit.excess / data;
+  if (row_units_.size() > 0 && data_size_ > 0) {
+    point.violation = std::max(point.violation, row_units_.cwiseProduct(trial_residual_).norm() /
+                                                    row_units_.cwiseProduct(model_.target).norm());
+  }
+  if (penalty.pinned > 0) {
+    point.pinned = penalty.pinned;
+    point.violation =
+        std::max(point.violation, penalty.pinned / std::max(norm(trial_p_), 1e-3 * norm(x)));
+  }
+  return point;
+}
+
+// An infeasible point can undercut the optimum by about its excess times the multiplier,
+// so the test that decides adds that price to the gap.
+double Certificate::gap(const Measure& point, double bound, bool priced) const {
+  if (point.objective <= point.noise && bound <= point.noise) return 0;
+  const double price = point.excess * multiplier_size_ + point.pinned * pinned_multiplier_size_;
+  const double difference = std::abs(point.objective - bound) + (priced ? price : 0);
+  if (priced && tolerance_.absolute_gap > 0)
+    return difference * tolerance_.relative / tolerance_.absolute_gap;
+  return difference / std::max(point.objective, bound);
+}
+
+double Certificate::error(const Measure& point, double bound) const {
+  const double error = std::max(gap(point, bound, true), point.violation) / tolerance_.relative;
+  return std::isnan(error) ? kInfinity : error;
+}
+
+bool Certificate::offer_primal(In x, bool prefer) {
+  if (!x.allFinite()) return false;
+  trial_x_ = x;
+  model_.clip(trial_x_);
+  latest_ = measure(trial_x_);
+  // The violation weighs double, so that an infeasible point cannot win by meeting a weak bound.
+  const auto rank = [&](const Measure& point) {
+    const double cost = gap(point, bound_, true) + 2 * point.violation;
+    const bool feasible = point.violation <= tolerance_.relative;
+    return std::tuple(error(point) > 1, feasible && bound_ == 0 ? 1 : cost, point.objective);
+  };
+  const bool kept =
+      x_.size() == 0 || (prefer && error(latest_) <= 1) || rank(latest_) < rank(best_);
+  if (!kept) return false;
+  best_ = latest_;
+  x_ = trial_x_;
+  residual_.swap(trial_residual_);
+  return true;
+}
+
+void Certificate::offer_dual(In y, In p, In q) {
+  trial_y_ = y;
+  for (const auto& [trial, given] : {std::pair{&trial_p_, &p}, {&trial_q_, &q}}) {
+    if (given->size() == trial->size()) {
+      *trial = *given;
+    } else {
+      trial->setZero();
+    }
+  }
+  if (x_.size() == 0) trial_x_.setZero();
+  const double bound = prover_.prove(trial_y_, trial_p_, trial_q_, x_.size() > 0 ? x_ : trial_x_);
+  latest_bound_ = std::max(bound, 0.0);
+  if (!(bound > bound_)) return;
+  bound_ = bound;
+  y_.swap(trial_y_);
+  p_.swap(trial_p_);
+  multiplier_size_ = multiplier_size(model_.misfit, y_);
+  if (model_.has_pins && !model_.is_separable())
+    pinned_multiplier_size_ = evaluate(model_.penalty, p_).pinned;
+}
+
+void Certificate::forget_dual() {
+  bound_ = latest_bound_ = multiplier_size_ = pinned_multiplier_size_ = 0;
+  y_.setZero();
+  p_.setZero();
+}
+
+void Certificate::write(Solution& solution) const {
+  solution.x = x_;
+  solution.dual = y_;
+  solution.penalty_dual = p_;
+  solution.objective = objective();
+  solution.lower_bound = bound_;
+  solution.gap = gap();
+  solution.violation = violation();
+  if (model_.misfit.has_caps()) solution.outliers = -sparse_part(model_.misfit, residual_);
+}
+
+}  // namespace l1magic

@@ -1,0 +1,74 @@
+#pragma once
+
+#include "certificate/dual_bound.hpp"
+#include "l1magic/options.hpp"
+
+namespace l1magic {
+
+// The best primal and dual points offered so far. It computes every figure itself, with the
+// problem's own operator, and trusts nothing that a method says.
+class Certificate {
+ public:
+  struct Tolerance {
+    double relative;
+    double absolute_gap;  // replaces the relative one on the gap if positive
+  };
+
+  // `row_units` undoes a scaling of the rows, so that the violation is the caller's too.
+  Certificate(const Model& model, Tolerance tolerance, Vector row_units);
+
+  // With `prefer`, x is kept whenever it is certified, even over a slightly better point.
+  // Returns whether it was kept.
+  bool offer_primal(In x, bool prefer = false);
+  // p and q, the multipliers of L x and of the bounds, are read only if L is not the identity.
+  void offer_dual(In y, In p = Vector(), In q = Vector());
+  // Back to the bound zero, which y = 0 proves.
+  void forget_dual();
+
+  bool holds() const { return x_.size() > 0 && error(best_) <= 1; }
+  // The larger of gap and violation, in units of their tolerances.
+  double error() const { return x_.size() > 0 ? error(best_) : kInfinity; }
+  // The same for the last pair of points offered.
+  double latest_error() const { return error(latest_, latest_bound_); }
+  double objective() const { return best_.objective; }
+  double lower_bound() const { return bound_; }
+  double gap() const { return gap(best_, bound_, false); }
+  double violation() const { return best_.violation; }
+  const Vector& x() const { return x_; }
+  const Vector& y() const { return y_; }
+  const Vector& p() const { return p_; }
+
+  // In the model's units and signs.
+  void write(Solution& solution) const;
+
+ private:
+  struct Measure {
+    double objective = kInfinity;
+    double violation = kInfinity;
+    double noise = 0;   // an objective this small is zero but for rounding
+    double excess = 0;  // beyond rounding, of the misfit's constraint ...
+    double pinned = 0;  // ... and of infinite weights
+  };
+
+  Measure measure(In x);
+  double objective_noise(In x) const;
+  double gap(const Measure& point, double bound, bool priced) const;
+  double error(const Measure& point, double bound) const;
+  double error(const Measure& point) const { return error(point, bound_); }
+
+  const Model& model_;
+  Tolerance tolerance_;
+  Vector row_units_;
+  DualBound prover_;
+  double data_size_;
+
+  Measure best_, latest_;
+  double bound_ = 0;
+  double latest_bound_ = 0;
+  double multiplier_size_ = 0;
+  double pinned_multiplier_size_ = 0;
+  Vector x_, residual_, y_, p_;
+  Vector trial_x_, trial_residual_, trial_y_, trial_p_, trial_q_;
+};
+
+}  // namespace l1magic

@@ -1,0 +1,180 @@
+#include "linalg/blas.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+
+#include "l1magic/linalg/backends.hpp"
+#include "linalg/kernels.hpp"
+
+namespace l1magic {
+namespace {
+
+BlasRoutines host_blas;
+
+// An integer argument of a Fortran routine.
+struct FortranInt {
+  explicit FortranInt(Index count) : value(static_cast<int>(count)) {}
+  int value;
+};
+
+template <class Dense>
+FortranInt leading(const Dense& matrix) {
+  return FortranInt(std::max<Index>(matrix.outerStride(), 1));
+}
+
+template <class T>
+T* by_reference(T* pointer) {
+  return pointer;
+}
+const int* by_reference(const FortranInt& count) { return &count.value; }
+
+template <class... Arguments>
+void call_fortran(void* routine, const Arguments&... arguments) {
+  using Routine = void (*)(decltype(by_reference(arguments))...);
+  reinterpret_cast<Routine>(routine)(by_reference(arguments)...);
+}
+
+template <class Dense>
+bool usable(const void* routine, const Dense& matrix) {
+  return routine != nullptr && matrix.size() > 0 &&
+         std::max(matrix.outerStride(), matrix.cols()) < std::numeric_limits<int>::max();
+}
+
+template <class Dense, class Scalar>
+void rescale(Dense& c, Scalar beta) {
+  if (beta == 0) {
+    c.setZero();
+  } else if (beta != 1) {
+    c *= beta;
+  }
+}
+
+template <class Source, class Target, class Scalar>
+void rank_update(void* routine, bool transpose, Scalar alpha, const Source& a, Scalar beta,
+                 Target& c) {
+  if (usable(routine, a)) {
+    call_fortran(routine, "L", transpose ? "T" : "N", FortranInt(c.rows()),
+                 FortranInt(transpose ? a.rows() : a.cols()), &alpha, a.data(), leading(a), &beta,
+                 c.data(), leading(c));
+    return;
+  }
+  rescale(c, beta);
+  if (a.size() == 0) return;
+  if (transpose) {
+    c.template selfadjointView<Eigen::Lower>().rankUpdate(a.transpose(), alpha);
+  } else {
+    c.template selfadjointView<Eigen::Lower>().rankUpdate(a, alpha);
+  }
+}
+
+void call_triangular(void* routine, const char* side, const char* transpose, MatrixIn lower,
+                     MatrixOut b) {
+  const double one = 1;
+  call_fortran(routine, side, "L", transpose, "N", FortranInt(b.rows()), FortranInt(b.cols()), &one,
+               lower.data(), leading(lower), b.data(), leading(b));
+}
+
+}  // namespace
+
+void set_blas(const BlasRoutines& routines) { host_blas = routines; }
+
+namespace blas {
+
+void gemv(bool transpose, double alpha, MatrixIn a, In x, Out y) {
+  y.setZero();
+  if (usable(host_blas.dgemv, a)) {
+    const double one = 1;
+    call_fortran(host_blas.dgemv, transpose ? "T" : "N", FortranInt(a.rows()), FortranInt(a.cols()),
+                 &alpha, a.data(), leading(a), x.data(), FortranInt(1), &one, y.data(),
+                 FortranInt(1));
+  } else if (transpose) {
+    y.noalias() += alpha * (a.transpose() * x);
+  } else {
+    y.noalias() += alpha * (a * x);
+  }
+}
+
+void gemm(bool transpose, double alpha, MatrixIn a, MatrixIn b, double beta, MatrixOut c) {
+  if (usable(host_blas.dgemm, a) && usable(host_blas.dgemm, b)) {
+    call_fortran(host_blas.dgemm, transpose ? "T" : "N", "N", FortranInt(c.rows()),
+                 FortranInt(c.cols()), FortranInt(b.rows()), &alpha, a.data(), leading(a), b.data(),
+                 leading(b), &beta, c.data(), leading(c));
+    return;
+  }
+  rescale(c, beta);
+  if (transpose) {
+    c.noalias() += alpha * a.transpose() * b;
+  } else {
+    c.noalias() += alpha * a * b;
+  }
+}
+
+void syrk(bool transpose, double alpha, MatrixIn a, double beta, MatrixOut c) {
+  rank_update(host_blas.dsyrk, transpose, alpha, a, beta, c);
+}
+
+void syrk_single(bool transpose, const Eigen::Ref<const Eigen::MatrixXf>& a, float beta,
+                 Eigen::Ref<Eigen::MatrixXf> c) {
+  rank_update(host_blas.ssyrk, transpose, 1.0F, a, beta, c);
+}
+
+void divide_by_transpose(MatrixIn lower, MatrixOut b) {
+  if (usable(host_blas.dtrsm, b)) {
+    call_triangular(host_blas.dtrsm, "R", "T", lower, b);
+  } else if (b.size() > 0) {
+    lower.transpose().triangularView<Eigen::Upper>().solveInPlace<Eigen::OnTheRight>(b);
+  }
+}
+
+void congruence(MatrixIn lower, MatrixOut b) {
+  if (usable(host_blas.dtrmm, b)) {
+    call_triangular(host_blas.dtrmm, "R", "N", lower, b);
+    call_triangular(host_blas.dtrmm, "L", "T", lower, b);
+    return;
+  }
+  const Matrix full = lower.triangularView<Eigen::Lower>();
+  Matrix half(b.rows(), b.cols());
+  gemm(false, 1, b, full, 0, half);
+  gemm(true, 1, full, half, 0, b);
+}
+
+bool potrf(MatrixOut a) {
+  int info = 0;
+  if (usable(host_blas.dpotrf, a)) {
+    call_fortran(host_blas.dpotrf, "L", FortranInt(a.rows()), a.data(), leading(a), &info);
+  } else {
+    info = Eigen::LLT<MatrixOut>(a).info() == Eigen::Success ? 0 : 1;
+  }
+  return info == 0 && a.diagonal().allFinite();
+}
+
+void solve_lower(MatrixIn lower, Out x) {
+  const Index n = x.size();
+  const Kernels& simd = kernels();
+  for (Index j = 0; j < n; ++j) {
+    x[j] /= lower(j, j);
+    simd.add_scaled(-x[j], lower.col(j).data() + j + 1, x.data() + j + 1, n - j - 1);
+  }
+}
+
+void solve_upper(MatrixIn lower, Out x) {
+  const Index n = x.size();
+  const Kernels& simd = kernels();
+  for (Index j = n - 1; j >= 0; --j) {
+    x[j] -= simd.dot(lower.col(j).data() + j + 1, x.data() + j + 1, n - j - 1);
+    x[j] /= lower(j, j);
+  }
+}
+
+void symmetrize(MatrixOut a) {
+  constexpr Index kTile = 32;
+  for (Index first = 0; first < a.rows(); first += kTile) {
+    const Index last = std::min(first + kTile, a.rows());
+    for (Index j = first + 1; j < a.rows(); ++j) {
+      for (Index i = first; i < std::min(last, j); ++i) a(i, j) = a(j, i);
+    }
+  }
+}
+
+}  // namespace blas
+}  // namespace l1magic

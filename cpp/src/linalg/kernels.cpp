@@ -1,0 +1,241 @@
+// Built once for each instruction set, with L1MAGIC_ISA naming it.
+#include "linalg/kernels.hpp"
+
+#include <math.h>  // NOLINT(modernize-deprecated-headers): <cmath> holds inline functions
+
+#ifndef L1MAGIC_OPENMP_SIMD
+#define L1MAGIC_SIMD(clauses)
+#else
+#define L1MAGIC_PRAGMA(text) _Pragma(#text)
+#define L1MAGIC_SIMD(clauses) L1MAGIC_PRAGMA(omp simd clauses)
+#endif
+#define L1MAGIC_QUOTE(text) #text
+#define L1MAGIC_NAME(isa) L1MAGIC_QUOTE(isa)
+
+namespace l1magic::L1MAGIC_ISA {
+namespace {
+
+template <class T>
+T larger(T a, T b) {
+  return a > b ? a : b;
+}
+
+template <class T>
+T smaller(T a, T b) {
+  return a < b ? a : b;
+}
+
+double dot(const double* x, const double* y, Size n) {
+  // Two halves at once hide the latency of the additions.
+  const Size half = n / 16 * 8;
+  double front = 0;
+  double back = 0;
+  L1MAGIC_SIMD(reduction(+ : front, back))
+  for (Size i = 0; i < half; ++i) {
+    front += x[i] * y[i];
+    back += x[half + i] * y[half + i];
+  }
+  for (Size i = 2 * half; i < n; ++i) back += x[i] * y[i];
+  return front + back;
+}
+
+void add_scaled(double a, const double* x, double* y, Size n) {
+  L1MAGIC_SIMD()
+  for (Size i = 0; i < n; ++i) y[i] += a * x[i];
+}
+
+void combine(double a, const double* x, double b, const double* y, double* out, Size n) {
+  L1MAGIC_SIMD()
+  for (Size i = 0; i < n; ++i) out[i] = a * x[i] + b * y[i];
+}
+
+double add_squares(const double* x, double* sums, Size n) {
+  double total = 0;
+  L1MAGIC_SIMD(reduction(+ : total))
+  for (Size i = 0; i < n; ++i) {
+    sums[i] += x[i] * x[i];
+    total += x[i] * x[i];
+  }
+  return total;
+}
+
+void rotate(double c, double s, double* x, double* y, Size n) {
+  L1MAGIC_SIMD()
+  for (Size i = 0; i < n; ++i) {
+    const double first = x[i];
+    x[i] = c * first + s * y[i];
+    y[i] = c * y[i] - s * first;
+  }
+}
+
+void shrink(double step, const double* metric, const double* weights, double* x, Size n) {
+  L1MAGIC_SIMD()
+  for (Size i = 0; i < n; ++i) {
+    const double threshold = step * metric[i] * weights[i];
+    x[i] -= smaller(larger(x[i], -threshold), threshold);
+  }
+}
+
+double anchor(double share, const double* image, const double* start, double* z, Size n) {
+  double moved = 0;
+  L1MAGIC_SIMD(reduction(+ : moved))
+  for (Size i = 0; i < n; ++i) {
+    const double change = image[i] - z[i];
+    moved += change * change;
+    z[i] = share * (image[i] + change) + (1 - share) * start[i];
+  }
+  return moved;
+}
+
+void descend(const MomentumStep& from, double step, double* next, Size begin, Size end) {
+  const MomentumStep s = from;
+  L1MAGIC_SIMD()
+  for (Size i = begin; i < end; ++i) {
+    const double slope = s.gradient[i] + s.momentum * (s.gradient[i] - s.previous_gradient[i]);
+    next[i] = s.x[i] + s.momentum * (s.x[i] - s.previous_x[i]) - step * s.metric[i] * slope;
+  }
+}
+
+StepSums measure_step(const MomentumStep& from, const double* next, const double* reference,
+                      Size begin, Size end) {
+  const MomentumStep s = from;
+  double squared_length = 0;
+  double backtrack = 0;
+  double largest = 0;
+  L1MAGIC_SIMD(reduction(+ : squared_length, backtrack) reduction(max : largest))
+  for (Size i = begin; i < end; ++i) {
+    const double change = next[i] - s.x[i] - s.momentum * (s.x[i] - s.previous_x[i]);
+    const double slope = change / s.metric[i];
+    squared_length += change * slope;
+    backtrack -= slope * (next[i] - s.x[i]);
+    const double relative = fabs(slope) / reference[i];
+    largest = largest > relative ? largest : relative;
+  }
+  return {squared_length, backtrack, largest};
+}
+
+constexpr Size kBlock = 512;  // pixels whose scratch stays in the first-level cache
+
+void tv_correct(const DualComponent* axes, Size count, const float* low, const float* high,
+                float* correction, Size begin, Size end) {
+  const float* first = axes[0].lookahead;
+  const float* before_first = first - axes[0].stride;
+  const float* second = axes[count > 1 ? 1 : 0].lookahead;
+  const float* before_second = count > 1 ? second - axes[1].stride : second;
+  L1MAGIC_SIMD()
+  for (Size i = begin; i < end; ++i) {
+    correction[i] = (first[i] - before_first[i]) + (second[i] - before_second[i]);
+  }
+  for (Size axis = 2; axis < count; ++axis) {
+    const float* q = axes[axis].lookahead;
+    const float* before = q - axes[axis].stride;
+    L1MAGIC_SIMD()
+    for (Size i = begin; i < end; ++i) correction[i] += q[i] - before[i];
+  }
+  if (low == nullptr) return;
+  L1MAGIC_SIMD()
+  for (Size i = begin; i < end; ++i)
+    correction[i] = smaller(larger(correction[i], low[i]), high[i]);
+}
+
+float ascended(const DualComponent& c, float step, Size i) {
+  const float slope = c.data[i] + (c.correction[i + c.stride] - c.correction[i]);
+  const float moved = c.lookahead[i] + step * slope;
+  return c.data[i] == kNoNeighbour ? 0.0F : moved;
+}
+
+float shrinkage(float squared_norm, float weight) {
+  return smaller(weight / sqrtf(squared_norm + 1e-30F), 1.0F);
+}
+
+void settle(const DualComponent& c, float value, float momentum, Size i) {
+  c.lookahead[i] = value + momentum * (value - c.dual[i]);
+  c.dual[i] = value;
+}
+
+void tv_ascend_pairs(const DualComponent* group, const float* weights, float step, float momentum,
+                     Size begin, Size end) {
+  const DualComponent down = group[0];
+  const DualComponent across = group[1];
+  L1MAGIC_SIMD()
+  for (Size i = begin; i < end; ++i) {
+    const float a = ascended(down, step, i);
+    const float b = ascended(across, step, i);
+    const float factor = shrinkage(a * a + b * b, weights[i]);
+    settle(down, factor * a, momentum, i);
+    settle(across, factor * b, momentum, i);
+  }
+}
+
+void tv_ascend(const DualComponent* group, Size count, const float* weights, float step,
+               float momentum, Size begin, Size end) {
+  if (count == 2) {
+    tv_ascend_pairs(group, weights, step, momentum, begin, end);
+    return;
+  }
+  for (Size first = begin; first < end; first += kBlock) {
+    const Size n = smaller(kBlock, end - first);
+    float factor[kBlock] = {};  // NOLINT(modernize-avoid-c-arrays): std::array is inline code
+    for (Size k = 0; k < count; ++k) {
+      const DualComponent c = group[k];
+      L1MAGIC_SIMD()
+      for (Size i = 0; i < n; ++i) {
+        const float moved = ascended(c, step, first + i);
+        c.lookahead[first + i] = moved;
+        factor[i] += moved * moved;
+      }
+    }
+    L1MAGIC_SIMD()
+    for (Size i = 0; i < n; ++i) factor[i] = shrinkage(factor[i], weights[first + i]);
+    for (Size k = 0; k < count; ++k) {
+      const DualComponent c = group[k];
+      L1MAGIC_SIMD()
+      for (Size i = 0; i < n; ++i) {
+        settle(c, factor[i] * c.lookahead[first + i], momentum, first + i);
+      }
+    }
+  }
+}
+
+// Depth first, so that the short butterflies run in cache.
+void hadamard(double* x, Size n) {  // NOLINT(misc-no-recursion)
+  if (n <= 8) {
+    for (Size span = 1; span < n; span *= 2) {
+      for (Size i = 0; i < n; ++i) {
+        if ((i & span) != 0) continue;
+        const double first = x[i];
+        x[i] += x[i + span];
+        x[i + span] = first - x[i + span];
+      }
+    }
+    return;
+  }
+  const Size half = n / 2;
+  hadamard(x, half);
+  hadamard(x + half, half);
+  L1MAGIC_SIMD()
+  for (Size i = 0; i < half; ++i) {
+    const double first = x[i];
+    x[i] += x[half + i];
+    x[half + i] = first - x[half + i];
+  }
+}
+
+}  // namespace
+
+extern const Kernels kTable;
+const Kernels kTable = {L1MAGIC_NAME(L1MAGIC_ISA),
+                        dot,
+                        add_scaled,
+                        combine,
+                        add_squares,
+                        rotate,
+                        shrink,
+                        anchor,
+                        descend,
+                        measure_step,
+                        tv_correct,
+                        tv_ascend,
+                        hadamard};
+
+}  // namespace l1magic::L1MAGIC_ISA

@@ -1,0 +1,68 @@
+// Fused loops, compiled once for each instruction set. Nothing here may pull in an inline
+// function from another header: the linker could pick a copy that the CPU cannot run.
+#pragma once
+
+#include <cstddef>
+
+namespace l1magic {
+
+using Size = std::ptrdiff_t;
+
+// Arrays of one accelerated gradient step. `metric` scales the step entry by entry.
+struct MomentumStep {
+  const double* x;
+  const double* previous_x;
+  const double* gradient;
+  const double* previous_gradient;
+  const double* metric;
+  double momentum;
+};
+
+struct StepSums {
+  double squared_length;  // of next - z in the metric, where z is the extrapolated point
+  double backtrack;       // (z - next) . (next - x), positive when momentum overshoots
+  double largest;         // max |next - z| / (metric reference)
+};
+
+// One difference image of the total-variation dual, in single precision.
+struct DualComponent {
+  const float* data;        // differences of the input; kNoNeighbour marks the edge
+  const float* correction;  // the channel's -D'q
+  float* dual;              // p
+  float* lookahead;         // q, the extrapolated p
+  Size stride;
+};
+
+constexpr float kNoNeighbour = 3e38F;
+
+struct Kernels {
+  const char* name;
+  double (*dot)(const double* x, const double* y, Size n);
+  // y += a x
+  void (*add_scaled)(double a, const double* x, double* y, Size n);
+  // out = a x + b y, where out may be x or y
+  void (*combine)(double a, const double* x, double b, const double* y, double* out, Size n);
+  // sums += x^2; returns |x|^2
+  double (*add_squares)(const double* x, double* sums, Size n);
+  // (x, y) = (c x + s y, c y - s x)
+  void (*rotate)(double c, double s, double* x, double* y, Size n);
+  // Soft threshold at step * metric * weights.
+  void (*shrink)(double step, const double* metric, const double* weights, double* x, Size n);
+  // z = share (2 image - z) + (1 - share) anchor; returns |image - z|^2 from before
+  double (*anchor)(double share, const double* image, const double* anchor, double* z, Size n);
+  void (*descend)(const MomentumStep& from, double step, double* next, Size begin, Size end);
+  StepSums (*measure_step)(const MomentumStep& from, const double* next, const double* reference,
+                           Size begin, Size end);
+  // correction = -D'q for one channel, clipped to [low, high] unless those are null
+  void (*tv_correct)(const DualComponent* axes, Size count, const float* low, const float* high,
+                     float* correction, Size begin, Size end);
+  // A projected gradient step with momentum on groups of `count` components.
+  void (*tv_ascend)(const DualComponent* group, Size count, const float* weights, float step,
+                    float momentum, Size begin, Size end);
+  // The unnormalised Walsh-Hadamard transform, in place.
+  void (*hadamard)(double* x, Size n);
+};
+
+const Kernels& kernels();
+
+}  // namespace l1magic

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <string>
+
+namespace l1magic {
+
+// Whether `bytes` more can be had, by physical memory and by this process's limits.
+bool fits_in_memory(double bytes);
+
+// Throws TooLarge, naming the size and `alternative`, unless the bytes fit.
+void require_memory(double bytes, const std::string& purpose, const std::string& alternative);
+
+}  // namespace l1magic

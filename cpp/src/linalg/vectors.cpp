@@ -1,0 +1,59 @@
+#include "linalg/vectors.hpp"
+
+#include <numeric>
+
+#include "linalg/kernels.hpp"
+#include "linalg/parallel.hpp"
+
+namespace l1magic {
+
+double dot(In x, In y) {
+  return parallel_sum(x.size(), kStreamGrain, [&](Index begin, Index end) {
+    return kernels().dot(x.data() + begin, y.data() + begin, end - begin);
+  });
+}
+
+void combine(double a, In x, double b, In y, Out out) {
+  parallel_for(x.size(), kStreamGrain, [&](Index begin, Index end) {
+    kernels().combine(a, x.data() + begin, b, y.data() + begin, out.data() + begin, end - begin);
+  });
+}
+
+Vector random_vector(Index size, std::uint64_t seed) {
+  // Knuth's 64-bit congruential generator: <random>'s distributions differ between platforms.
+  std::uint64_t state = (seed + 1) * 0x9E3779B97F4A7C15ULL;
+  Vector values(size);
+  for (double& value : values) {
+    state = state * 6364136223846793005ULL + 1442695040888963407ULL;
+    value = std::sqrt(12.0) * (static_cast<double>(state >> 11U) * 0x1p-53 - 0.5);
+  }
+  return values;
+}
+
+Indices all_indices(Index size) {
+  Indices indices(size);
+  std::iota(indices.begin(), indices.end(), Index{0});
+  return indices;
+}
+
+Indices group_entries(const Indices& chosen, Index groups, Index group_size) {
+  Indices entries;
+  entries.reserve(chosen.size() * group_size);
+  for (Index c = 0; c < group_size; ++c) {
+    for (const Index g : chosen) entries.push_back(c * groups + g);
+  }
+  return entries;
+}
+
+void keep_highest(Indices& candidates, In scores, Index count) {
+  const auto higher = [&](Index a, Index b) {
+    return scores[a] != scores[b] ? scores[a] > scores[b] : a < b;
+  };
+  if (count < length(candidates)) {
+    std::nth_element(candidates.begin(), candidates.begin() + count, candidates.end(), higher);
+    candidates.resize(count);
+  }
+  std::sort(candidates.begin(), candidates.end(), higher);
+}
+
+}  // namespace l1magic

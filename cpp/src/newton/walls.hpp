@@ -1,0 +1,39 @@
+#pragma once
+
+#include "newton/cones.hpp"
+#include "problem/model.hpp"
+
+namespace l1magic {
+
+// The finite bounds on x, each as side (x - limit) + slack = 0 with a positive slack and
+// multiplier. The equation need not hold on the way, so a box may be flat.
+class Walls {
+ public:
+  explicit Walls(const Model& model);
+
+  Index count() const { return slack_.size(); }
+  void start(In x, double room, double mu);
+  double complementarity(Steps steps) const;
+  double squared_residual(In x) const;
+  void add_multipliers(Out q) const;
+
+  void add_curvature(Out diagonal) const;
+  // Adds to q the multipliers that a step with dx = 0 would reach.
+  void aim(In x, double mu, bool correct, Out q);
+  void complete_direction(In x, In dx);
+  Steps largest_steps() const;
+  void advance(Steps steps);
+  // Puts each entry that the last step's progress sends to a bound on that bound.
+  void snap(Out x) const;
+
+ private:
+  double residual(In x, Index k) const {
+    return side_[k] * (x[entries_[k]] - limit_[k]) + slack_[k];
+  }
+
+  Indices entries_;
+  Vector side_, limit_, slack_, multiplier_, d_slack_, d_multiplier_, target_;
+  Steps last_{0, 0};
+};
+
+}  // namespace l1magic

@@ -1,0 +1,125 @@
+#include "operators/gram.hpp"
+
+#include "linalg/blas.hpp"
+#include "linalg/parallel.hpp"
+
+namespace l1magic {
+namespace {
+
+// Writes the rows of root * a that belong to groups [first, first + count), in a's memory order.
+template <class Panel>
+void fill_panel(const DenseView& a, const Blocks& root, Index first, Index count, Panel& panel) {
+  using Scalar = typename Panel::Scalar;
+  const auto stored = a.stored();
+  const Index groups = root.groups();
+  const Index grain = 2 * kStreamGrain / panel.rows();
+  if (root.size == 1) {
+    parallel_for(panel.cols(), grain, [&](Index begin, Index end) {
+      for (Index j = begin; j < end; ++j) {
+        if (a.row_major) {
+          panel.col(j) = (root.radial[first + j] * stored.col(first + j)).template cast<Scalar>();
+        } else {
+          const auto scales = root.radial.segment(first, count);
+          panel.col(j) =
+              scales.cwiseProduct(stored.col(j).segment(first, count)).template cast<Scalar>();
+        }
+      }
+    });
+    return;
+  }
+  const auto fill = [&](Index g, Index j) {
+    const auto source = [&](Index row) { return a.row_major ? stored(j, row) : stored(row, j); };
+    const Index group = first + g;
+    double along = 0;
+    for (Index row = group; row < a.rows; row += groups) along += root.direction[row] * source(row);
+    along *= root.radial[group] - root.tangential[group];
+    for (Index c = 0, row = group; c < root.size; ++c, row += groups) {
+      (a.row_major ? panel(j, c * count + g) : panel(c * count + g, j)) =
+          static_cast<Scalar>(root.tangential[group] * source(row) + along * root.direction[row]);
+    }
+  };
+  parallel_for(a.row_major ? count : a.cols, grain, [&](Index begin, Index end) {
+    for (Index outer = begin; outer < end; ++outer) {
+      for (Index inner = 0; inner < (a.row_major ? a.cols : count); ++inner) {
+        a.row_major ? fill(outer, inner) : fill(inner, outer);
+      }
+    }
+  });
+}
+
+}  // namespace
+
+WeightedGram::WeightedGram(const Operator& a, Side side) {
+  if (a.dense() != nullptr) {
+    dense_ = side == Side::kColumns ? *a.dense() : a.dense()->transposed();
+  } else {
+    sparse_ = side == Side::kColumns ? *a.sparse() : a.sparse()->transposed();
+  }
+}
+
+template <class Panel, class Update>
+void WeightedGram::for_each_panel(const Blocks& weights, Panel& buffer, const Update& update) {
+  using Block = Eigen::Map<Eigen::Matrix<typename Panel::Scalar, Eigen::Dynamic, Eigen::Dynamic>>;
+  root_ = weights;
+  root_.map([&](Index /*group*/, double value) { return dense_.scale * std::sqrt(value); });
+  const Index groups = weights.groups();
+  const Index depth = std::max<Index>(1024, (Index{1} << 17) / dense_.cols);
+  const Index step = std::min(groups, std::max<Index>(depth / weights.size, 1));
+  buffer.resize(step * weights.size * dense_.cols);
+  for (Index first = 0; first < groups; first += step) {
+    const Index count = std::min(step, groups - first);
+    const Index rows = count * weights.size;
+    Block panel(buffer.data(), dense_.row_major ? dense_.cols : rows,
+                dense_.row_major ? rows : dense_.cols);
+    fill_panel(dense_, root_, first, count, panel);
+    update(panel, first == 0);
+  }
+}
+
+void WeightedGram::add_sparse(const Blocks& weights, Matrix& out) const {
+  const SparseMatrix& rows = *sparse_.transpose;
+  const Index groups = weights.groups();
+  for (Index row = 0; row < rows.cols(); ++row) {
+    for (Index c = 0; c < weights.size; ++c) {
+      const double weight = square(sparse_.scale) * weights.entry(row % groups, row / groups, c);
+      for (SparseMatrix::InnerIterator right(rows, row); right; ++right) {
+        const double factor = weight * right.value();
+        for (SparseMatrix::InnerIterator left(rows, c * groups + row % groups); left; ++left) {
+          if (left.row() >= right.row()) out(left.row(), right.row()) += factor * left.value();
+        }
+      }
+    }
+  }
+}
+
+void WeightedGram::add(const Blocks& weights, Matrix& out) {
+  if (dense_.data == nullptr) return add_sparse(weights, out);
+  for_each_panel(weights, panel_, [&](const auto& panel, bool /*first*/) {
+    blas::syrk(!dense_.row_major, 1, panel, 1, out);
+  });
+}
+
+void WeightedGram::assign(const Blocks& weights, Precision precision, Matrix& out) {
+  const Index n = out.rows();
+  if (precision == Precision::kDouble || dense_.data == nullptr) {
+    for (Index j = 0; j < n; ++j) out.col(j).tail(n - j).setZero();
+    return add(weights, out);
+  }
+  single_sum_.resize(n, n);
+  for_each_panel(weights, single_panel_, [&](const auto& panel, bool first) {
+    blas::syrk_single(!dense_.row_major, panel, first ? 0.0F : 1.0F, single_sum_);
+  });
+  for (Index j = 0; j < n; ++j)
+    out.col(j).tail(n - j) = single_sum_.col(j).tail(n - j).cast<double>();
+}
+
+void WeightedGram::assign_unweighted(Matrix& out) {
+  if (dense_.data != nullptr) {
+    return blas::syrk(!dense_.row_major, square(dense_.scale), dense_.stored(), 0, out);
+  }
+  Blocks identity(sparse_.matrix->rows(), 1);
+  identity.fill(1);
+  assign(identity, Precision::kDouble, out);
+}
+
+}  // namespace l1magic

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+
+#include "l1magic/operators/operator.hpp"
+#include "linalg/blocks.hpp"
+
+namespace l1magic {
+
+enum class Precision : std::uint8_t { kDouble, kSingle };
+
+inline double unit_roundoff(Precision precision) {
+  return precision == Precision::kSingle ? std::numeric_limits<float>::epsilon() : kEpsilon;
+}
+
+// Forms A' W A, or A W A', for a matrix whose entries are at hand and block-diagonal W >= 0.
+// Dense A passes through a small panel, so no scaled copy of it is made.
+class WeightedGram {
+ public:
+  enum class Side : std::uint8_t { kColumns, kRows };  // whose inner products are taken
+
+  WeightedGram(const Operator& a, Side side);
+
+  // Both write or add to the lower triangle of `out`.
+  void assign(const Blocks& weights, Precision precision, Matrix& out);
+  void add(const Blocks& weights, Matrix& out);
+  void assign_unweighted(Matrix& out);
+
+ private:
+  template <class Panel, class Update>
+  void for_each_panel(const Blocks& weights, Panel& buffer, const Update& update);
+  void add_sparse(const Blocks& weights, Matrix& out) const;
+
+  DenseView dense_;  // both are oriented so that W acts on their rows
+  SparseView sparse_;
+  Blocks root_;
+  Vector panel_;
+  Eigen::VectorXf single_panel_;
+  Eigen::MatrixXf single_sum_;
+};
+
+}  // namespace l1magic

@@ -1,0 +1,88 @@
+#include "l1magic/operators/matrices.hpp"
+
+#include "linalg/blas.hpp"
+#include "linalg/kernels.hpp"
+#include "linalg/parallel.hpp"
+
+namespace l1magic {
+namespace {
+
+// out = matrix' in: each entry is one column's dot product, so threads share nothing.
+void multiply_transposed(const SparseMatrix& matrix, In in, Out out) {
+  const int chunks = chunk_count(matrix.nonZeros(), kStreamGrain);
+  for_each_chunk(matrix.cols(), chunks, [&](int /*chunk*/, Index begin, Index end) {
+    const int* starts = matrix.outerIndexPtr();
+    const int* rows = matrix.innerIndexPtr();
+    const double* values = matrix.valuePtr();
+    for (Index j = begin; j < end; ++j) {
+      double sum = 0;
+      for (int k = starts[j]; k < starts[j + 1]; ++k) sum += values[k] * in[rows[k]];
+      out[j] = sum;
+    }
+  });
+}
+
+Vector squared_column_norms(const SparseMatrix& matrix) {
+  Vector norms = Vector::Zero(matrix.cols());
+  for (Index j = 0; j < matrix.cols(); ++j) {
+    for (SparseMatrix::InnerIterator entry(matrix, j); entry; ++entry) {
+      norms[j] += square(entry.value());
+    }
+  }
+  return norms;
+}
+
+}  // namespace
+
+DenseOperator::DenseOperator(const DenseView& view) : Operator(view.rows, view.cols), view_(view) {}
+
+DenseOperator::DenseOperator(Matrix matrix, bool transposed)
+    : Operator(transposed ? matrix.cols() : matrix.rows(),
+               transposed ? matrix.rows() : matrix.cols()),
+      owned_(std::move(matrix)),
+      view_{owned_.data(), rows(), cols(), transposed, 1} {}
+
+void DenseOperator::forward(In x, Out y) const {
+  blas::gemv(view_.row_major, view_.scale, view_.stored(), x, y);
+}
+
+void DenseOperator::adjoint(In y, Out x) const {
+  blas::gemv(!view_.row_major, view_.scale, view_.stored(), y, x);
+}
+
+const SquaredNorms* DenseOperator::norms() const {
+  std::call_once(measured_, [this] {
+    const auto stored = view_.stored();
+    const int chunks = stored.cols() < 64 ? 1 : std::min(4, chunk_count(stored.size(), 1 << 18));
+    Vector along(stored.cols());
+    Matrix across = Matrix::Zero(stored.rows(), chunks);
+    for_each_chunk(stored.cols(), chunks, [&](int chunk, Index begin, Index end) {
+      const Kernels& simd = kernels();
+      for (Index j = begin; j < end; ++j) {
+        along[j] = simd.add_squares(stored.col(j).data(), across.col(chunk).data(), stored.rows());
+      }
+    });
+    norms_.rows = square(view_.scale) * across.rowwise().sum();
+    norms_.columns = std::move(along *= square(view_.scale));
+    if (view_.row_major) norms_.rows.swap(norms_.columns);
+  });
+  return &norms_;
+}
+
+SparseOperator::SparseOperator(const SparseMatrix& matrix)
+    : Operator(matrix.rows(), matrix.cols()), transpose_(matrix.transpose()) {
+  matrix_ = transpose_.transpose();  // which also sorts and compresses it
+  view_ = {&matrix_, &transpose_, 1};
+  norms_ = {squared_column_norms(transpose_), squared_column_norms(matrix_)};
+}
+
+void SparseOperator::forward(In x, Out y) const { multiply_transposed(transpose_, x, y); }
+void SparseOperator::adjoint(In y, Out x) const { multiply_transposed(matrix_, y, x); }
+
+OperatorPtr identity_operator(Index size) {
+  SparseMatrix matrix(size, size);
+  matrix.setIdentity();
+  return std::make_shared<SparseOperator>(matrix);
+}
+
+}  // namespace l1magic

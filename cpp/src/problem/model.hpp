@@ -1,0 +1,42 @@
+#pragma once
+
+#include "l1magic/operators/gradient.hpp"
+#include "l1magic/problem/problem.hpp"
+
+namespace l1magic {
+
+// Throws std::invalid_argument if sizes or signs do not fit together.
+void validate(const Problem& problem);
+
+// A problem as methods see it: the misfit acts on K x - target, which is A x - b
+// or, for the Dantzig constraint, A' times that.
+struct Model : Problem {
+  explicit Model(Problem problem);
+
+  Index size() const { return a->cols(); }
+  Index transformed_size() const { return is_separable() ? size() : penalty.transform->rows(); }
+  bool has_penalty() const { return penalty.weights.size() > 0; }
+  bool has_bounds() const { return lower.size() > 0; }
+  bool is_separable() const { return penalty.transform == nullptr; }
+  const Gradient* gradient() const {
+    return dynamic_cast<const Gradient*>(penalty.transform.get());
+  }
+  double lower_at(Index i) const { return has_bounds() ? lower[i] : -kInfinity; }
+  double upper_at(Index i) const { return has_bounds() ? upper[i] : kInfinity; }
+
+  void residual(In x, Out r) const;           // K x - target
+  void transform(In x, Out z) const;          // L x
+  void transform_adjoint(In p, Out x) const;  // L' p
+  // Moves x into its bounds, and zeroes the entries that an infinite weight pins.
+  void clip(Out x) const;
+
+  OperatorPtr k;
+  Vector target;
+  double typical_weight;  // of the penalty
+  bool has_pins;          // some weight of the penalty is infinite
+};
+
+// The mean of the entries that are positive and finite; one if there are none.
+double typical(const Vector& weights);
+
+}  // namespace l1magic

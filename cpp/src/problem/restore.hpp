@@ -1,0 +1,36 @@
+// Small corrections that make a nearly optimal point feasible, or exactly sparse.
+#pragma once
+
+#include <optional>
+
+#include "operators/least_squares.hpp"
+#include "problem/model.hpp"
+
+namespace l1magic {
+
+class Restorer {
+ public:
+  Restorer(const Model& model, double tolerance);
+
+  // Moves x towards the least-squares point until it meets the misfit's constraint, if there is
+  // one. Entries at a bound stay there.
+  void restore(Out x, Index max_iterations);
+  // The same, but zeros stay zero, and entries that an exact fit has no use for become zero.
+  void restore_on_support(Out x, Index max_iterations, bool may_factor);
+  // Moves the entries of x that are neither zero nor at a bound so that the `tight` groups of
+  // the residual are exactly zero, or for a real Dantzig constraint exactly at its limit.
+  void meet_rows(Out x, const Indices& tight);
+
+ private:
+  Indices movable_entries(In x, bool keep_zeros) const;
+  bool is_violated(In x);
+  double find_correction(LeastSquares& solver, Index max_iterations, Out correction);
+  void restore_entries(Out x, const Indices& entries, Index max_iterations, bool may_factor);
+
+  const Model& model_;
+  double fit_;  // a residual norm that counts as an exact fit
+  std::optional<LeastSquares> whole_;
+  Vector residual_, start_, correlation_, correction_;
+};
+
+}  // namespace l1magic

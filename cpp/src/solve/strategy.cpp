@@ -1,0 +1,188 @@
+// Which methods run, and for how long. The choice rests on sizes, structure and progress alone.
+//
+// A method that is fast when it works gets about the time that the interior-point method would
+// take. That one is slower but nearly always works, so little is lost either way.
+#include "solve/strategy.hpp"
+
+#include "active_set/methods.hpp"
+#include "l1magic/solve.hpp"
+#include "linalg/memory.hpp"
+#include "newton/methods.hpp"
+#include "operators/derived.hpp"
+#include "saddle/plan.hpp"
+#include "splitting/methods.hpp"
+
+namespace l1magic {
+namespace {
+
+constexpr double kInteriorSteps = 15;
+// Times, in the units of product_cost, of which about 2e9 make a second.
+constexpr double kBriefly = 2e7;
+constexpr double kSeconds = 1e10;
+constexpr double kMinutes = 1e12;
+constexpr Index kUnlimited = std::numeric_limits<Index>::max();
+
+Solution subsolve(Problem problem, Options options) {
+  options.method = Method::kInterior;
+  return solve(std::move(problem), options);
+}
+
+class Strategy {
+ public:
+  Strategy(const Context& context, const std::function<void()>& on_stall)
+      : context_(context), model_(context.model), on_stall_(on_stall), best_(context.start) {
+    const double products = model_.misfit.kind == Misfit::Kind::kCorrelation ? 4 : 2;
+    step_time_ = products * product_cost(*model_.a) +
+                 15 * real(model_.transformed_size() + model_.k->rows()) + 2e3;
+    if (!model_.is_separable() && model_.gradient() == nullptr)
+      step_time_ += 2 * product_cost(*model_.penalty.transform);
+  }
+
+  void run(Method method, const ClassicOptions& classic) {
+    if (method == Method::kClassic) {
+      context_.monitor.begin(method);
+      run_classic(context_, classic);
+    } else if (method == Method::kInterior) {
+      interior();
+    } else if (method == Method::kActiveSet) {
+      active_set(kInfinity);
+    } else if (method == Method::kSplitting) {
+      if (!specialised_splitting(kInfinity) && !stalled()) anchored(kInfinity);
+    } else {
+      choose();
+    }
+    stalled();
+  }
+
+ private:
+  void choose() {
+    const double tolerance = context_.monitor.tolerance();
+    const bool is_least_squares =
+        !model_.has_penalty() && !model_.has_bounds() && model_.misfit.is_euclidean();
+    double time = interior_time(dense_factor_cost(model_));
+    if (is_least_squares) {
+      if (!interior() && !stalled()) anchored(kSeconds);
+      return;
+    }
+    if (suits_active_set(time)) {
+      if (active_set(std::max(0.6 * time, kBriefly))) return;
+    } else if (!nested_applies(model_) || tolerance >= 1e-6 || time > kSeconds) {
+      if (specialised_splitting(0.7 * time)) return;
+    }
+    // Ordering a sparse system takes long enough to be put off until now.
+    if (model_.a->sparse() != nullptr) time = interior_time(direct_factor_cost(model_));
+    if (time > kSeconds && stalled()) return;
+    if (time > 3000 * step_time_ && time > kSeconds / 10 && anchored(0.7 * time)) return;
+    if (time < kMinutes && (interior() || stalled())) return;
+    if (homotopy_applies(model_) && time < kSeconds && active_set(kSeconds)) return;
+    if (time < kInfinity) anchored(std::clamp(5 * time, 20 * kBriefly, kMinutes));
+  }
+
+  double interior_time(const FactorCost& cost) const {
+    if (!fits_in_memory(cost.bytes)) return kInfinity;
+    const double cones = 100 * real(model_.transformed_size() + model_.k->rows());
+    return kInteriorSteps * (cost.time + 4 * step_time_ + cones + 2e4);
+  }
+
+  bool suits_active_set(double interior_time) const {
+    if (model_.a->dense() == nullptr) return false;
+    if (homotopy_applies(model_)) return true;
+    if (row_set_applies(model_)) return model_.a->rows() > 30 * model_.size() + 1000;
+    return column_set_applies(model_) && !accelerated_applies(model_) &&
+           interior_time > 2 * kBriefly && model_.misfit.kind == Misfit::Kind::kCorrelation;
+  }
+
+  // True if there is nothing left to do.
+  bool stalled() {
+    if (!context_.finished()) on_stall_();
+    return context_.finished();
+  }
+
+  // Each method but the interior-point one starts from the best point so far.
+  Context resume(Method method) {
+    context_.monitor.begin(method);
+    const Certificate& certificate = context_.certificate;
+    if (resumed_ && certificate.lower_bound() > 0 && certificate.violation() < 0.1 &&
+        certificate.gap() < 0.1) {
+      best_ = {certificate.x(), certificate.y(), certificate.p()};
+    }
+    resumed_ = true;
+    return {model_, context_.certificate, context_.monitor, best_};
+  }
+
+  bool interior() {
+    resume(Method::kInterior);
+    run_interior(context_);
+    return context_.finished();
+  }
+
+  bool active_set(double budget) {
+    const Context context = resume(Method::kActiveSet);
+    if (homotopy_applies(model_)) {
+      run_homotopy(context, budget);
+    } else if (row_set_applies(model_)) {
+      run_row_set(context, subsolve, budget);
+    } else {
+      run_column_set(context, subsolve, budget);
+    }
+    return context_.finished();
+  }
+
+  Index steps_within(double time, double step_time) const {
+    return time < kInfinity ? static_cast<Index>(std::min(time / step_time, 1e15)) : kUnlimited;
+  }
+
+  bool specialised_splitting(double budget) {
+    const bool nested = nested_applies(model_);
+    if (!nested && !accelerated_applies(model_)) return false;
+    const Index steps =
+        steps_within(budget, step_time_ + (nested ? 30 * real(model_.transformed_size()) : 0));
+    if (steps < 60) return false;
+    const Context context = resume(Method::kSplitting);
+    nested ? run_nested(context, {steps, 300})
+           : run_accelerated(context, {std::min<Index>(steps, 20000), 500});
+    return context_.finished();
+  }
+
+  bool anchored(double budget) {
+    const FactorCost cost =
+        model_.a->sparse() != nullptr ? direct_factor_cost(model_) : dense_factor_cost(model_);
+    const bool factored =
+        cost.time < std::max(300 * step_time_, kBriefly) && fits_in_memory(cost.bytes);
+    const Index patience = std::clamp<Index>(steps_within(kSeconds / 5, step_time_), 1500, 30000);
+    run_anchored(resume(Method::kSplitting),
+                 {std::max<Index>(steps_within(budget, step_time_), 50), patience}, factored);
+    return context_.finished();
+  }
+
+  const Context& context_;
+  const Model& model_;
+  const std::function<void()>& on_stall_;
+  Point best_;
+  bool resumed_ = false;
+  double step_time_;  // of a first-order iteration
+};
+
+}  // namespace
+
+void require_applicable(const Model& model, Method method) {
+  if (method == Method::kClassic && !classic_applies(model)) {
+    throw std::invalid_argument(
+        "method=\"classic\" takes no bounds, no infinite weights and no zero weights on residuals; "
+        "use \"auto\" or \"interior\"");
+  }
+  if (method == Method::kActiveSet && !homotopy_applies(model) && !column_set_applies(model) &&
+      !row_set_applies(model)) {
+    throw std::invalid_argument(
+        "method=\"active-set\" does not take this problem: it needs an l1 penalty on x itself or "
+        "none, "
+        "and has limits on bounds and complex data; use \"auto\"");
+  }
+}
+
+void run_methods(const Context& context, const Options& options,
+                 const std::function<void()>& on_stall) {
+  Strategy(context, on_stall).run(options.method, options.classic);
+}
+
+}  // namespace l1magic

@@ -1,0 +1,119 @@
+// Relaxed primal-dual steps (Chambolle and Pock 2011) with total variation in the primal prox.
+// With orthonormal rows they are Douglas-Rachford steps with an exact projection.
+//
+// A sweep of the prox costs far less than a product with A, so many sweeps a step
+// cut the products about tenfold.
+#include "operators/derived.hpp"
+#include "problem/misfit.hpp"
+#include "problem/penalty.hpp"
+#include "problem/restore.hpp"
+#include "splitting/checkpoints.hpp"
+#include "splitting/tv_prox.hpp"
+
+namespace l1magic {
+namespace {
+
+// The inexact prox overshoots a little, and with that 1.8 can diverge.
+constexpr double kRelaxation = 1.5;
+
+class NestedMethod {
+ public:
+  NestedMethod(const Context& context, Effort effort)
+      : context_(context),
+        model_(context.model),
+        checkpoints_(effort, 10),
+        restorer_(model_, context.monitor.tolerance()),
+        prox_(model_, context.start.penalty_dual),
+        squared_norm_(std::max(squared_operator_norm(*model_.k), kEpsilon)),
+        x_(model_.size()),
+        next_x_(model_.size()),
+        work_(model_.size()),
+        y_(context.start.dual.size() > 0 ? context.start.dual : Vector::Zero(model_.k->rows())),
+        next_y_(y_.size()),
+        p_(model_.transformed_size()) {
+    model_.k->adjoint(model_.target, x_);
+    x_ /= squared_norm_;
+    if (context.start.x.size() > 0) x_ = context.start.x;
+    model_.transform(x_, p_);
+    const double roughness =
+        p_.norm() > 0 ? p_.lpNorm<1>() / real(x_.size()) : 1 / std::sqrt(real(x_.size()));
+    const bool correlation = model_.misfit.kind == Misfit::Kind::kCorrelation;
+    step_ = (correlation ? 0.1 : 0.3) * roughness / model_.typical_weight;
+    sweeps_ = correlation ? 12 : 30;
+    marked_x_ = x_;
+    marked_y_ = y_;
+  }
+
+  void run() {
+    for (Index iteration = 1, next_balance = 10;; ++iteration) {
+      step();
+      const bool due = checkpoints_.due(iteration);
+      if (due) offer();
+      if (context_.monitor.step(next_x_)) return offer();
+      if (due && (context_.certificate.holds() ||
+                  !checkpoints_.record(iteration, context_.certificate.error())))
+        return;
+      if (iteration == next_balance) {
+        rebalance(iteration > 10);
+        next_balance += std::max<Index>(10, iteration / 3);
+      }
+    }
+  }
+
+ private:
+  void step() {
+    model_.k->adjoint(y_, work_);
+    combine(1, x_, -step_, work_, work_);
+    prox_.apply(work_, step_, sweeps_, next_x_);
+    combine(2, next_x_, -1, x_, work_);
+    model_.residual(work_, next_y_);
+    const double dual_step = 1 / (step_ * squared_norm_);
+    combine(1, y_, dual_step, next_y_, next_y_);
+    conjugate_prox(model_.misfit, dual_step, next_y_);
+    combine(1 - kRelaxation, x_, kRelaxation, next_x_, x_);
+    combine(1 - kRelaxation, y_, kRelaxation, next_y_, y_);
+  }
+
+  // Moves the step halfway, in logarithms, to the one under which x and y have come equally far.
+  void rebalance(bool settled) {
+    const double balanced =
+        (next_x_ - marked_x_).norm() / ((next_y_ - marked_y_).norm() * std::sqrt(squared_norm_));
+    if (settled && std::isnormal(balanced))
+      step_ *= std::clamp(std::sqrt(balanced / step_), 0.3, 3.0);
+    marked_x_ = next_x_;
+    marked_y_ = next_y_;
+  }
+
+  void offer() {
+    Certificate& certificate = context_.certificate;
+    work_ = next_x_;
+    restorer_.restore(work_, 10);
+    certificate.offer_primal(work_);
+    prox_.multiplier(p_);
+    certificate.offer_dual(next_y_, p_, prox_.bound_multiplier());
+    context_.monitor.report(certificate);
+  }
+
+  const Context& context_;
+  const Model& model_;
+  Checkpoints checkpoints_;
+  Restorer restorer_;
+  TvProx prox_;
+  double squared_norm_;
+  double step_;
+  int sweeps_;
+  Vector x_, next_x_, marked_x_, work_, y_, next_y_, marked_y_, p_;
+};
+
+}  // namespace
+
+bool nested_applies(const Model& model) {
+  const Gradient* gradient = model.gradient();
+  if (gradient == nullptr) return false;
+  const Index size = model.penalty.group_size;
+  return size == gradient->channels() || size == gradient->channels() * gradient->axes();
+}
+
+void run_nested(const Context& context, Effort effort) { NestedMethod(context, effort).run(); }
+
+}  // namespace l1magic

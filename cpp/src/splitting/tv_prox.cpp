@@ -1,0 +1,134 @@
+#include "splitting/tv_prox.hpp"
+
+#include "linalg/parallel.hpp"
+
+namespace l1magic {
+namespace {
+
+constexpr Index kSweepGrain = 4096;  // sweeps follow each other closely, so the threads are awake
+constexpr double kLargestFloat = 1e18;  // whose square still fits
+
+float to_float(double value) {
+  return static_cast<float>(std::clamp(value, -kLargestFloat, kLargestFloat));
+}
+
+}  // namespace
+
+TvProx::TvProx(const Model& model, const Vector& start)
+    : model_(model),
+      gradient_(*model.gradient()),
+      pad_((gradient_.stride(0) + 15) / 16 * 16),
+      // The odd extra keeps images of a power-of-two size from sharing cache sets.
+      pitch_((gradient_.pixels() + 15) / 16 * 16 + pad_ + 80),
+      weights_((model.penalty.weights / model.typical_weight).unaryExpr(&to_float)),
+      low_(model.lower.size()),
+      high_(model.lower.size()),
+      bound_multiplier_(Vector::Zero(model.lower.size())) {
+  const Index axes = gradient_.axes();
+  const Index parts = gradient_.channels() * axes;
+  const Index pixels = gradient_.pixels();
+  for (Eigen::VectorXf* storage : {&data_, &dual_, &lookahead_})
+    storage->setZero(pad_ + parts * pitch_);
+  correction_.setZero(pad_ + gradient_.channels() * pitch_);
+  data_.setConstant(kNoNeighbour);
+  for (Index part = 0; part < parts; ++part) {
+    by_channel_.push_back({padded(data_, part), padded(correction_, part / axes),
+                           padded(dual_, part), padded(lookahead_, part),
+                           gradient_.stride(part % axes)});
+    if (start.size() == 0) continue;
+    gradient_.for_each_run(part % axes, [&](Index first, Index count) {
+      for (Index i = first; i < first + count; ++i) {
+        by_channel_[part].dual[i] = to_float(start[part * pixels + i] / model.typical_weight);
+      }
+    });
+  }
+  const Index families = parts / model.penalty.group_size;
+  for (Index family = 0; family < families; ++family) {
+    for (Index part = family; part < parts; part += families)
+      by_group_.push_back(by_channel_[part]);
+  }
+}
+
+void TvProx::load(In v, double step) {
+  const Index axes = gradient_.axes();
+  const double scale = 1 / step;
+  parallel_for(length(by_channel_), gradient_.pixels() < kStreamGrain ? length(by_channel_) : 1,
+               [&](Index begin, Index end) {
+                 for (Index part = begin; part < end; ++part) {
+                   const double* image = v.data() + part / axes * gradient_.pixels();
+                   const Index stride = by_channel_[part].stride;
+                   float* data = padded(data_, part);
+                   gradient_.for_each_run(part % axes, [&](Index first, Index count) {
+                     for (Index i = first; i < first + count; ++i)
+                       data[i] = static_cast<float>(scale * (image[i + stride] - image[i]));
+                   });
+                   std::copy_n(by_channel_[part].dual, gradient_.pixels(),
+                               by_channel_[part].lookahead);
+                 }
+               });
+  for (Index i = 0; i < low_.size(); ++i) {
+    low_[i] = to_float(scale * (model_.lower[i] - v[i]));
+    high_[i] = to_float(scale * (model_.upper[i] - v[i]));
+  }
+}
+
+void TvProx::sweep(float momentum) {
+  const Index axes = gradient_.axes();
+  const Index pixels = gradient_.pixels();
+  const Index size = model_.penalty.group_size;
+  const bool bounded = model_.has_bounds();
+  parallel_for(pixels, kSweepGrain, [&](Index begin, Index end) {
+    for (Index c = 0; c < gradient_.channels(); ++c) {
+      kernels().tv_correct(&by_channel_[c * axes], axes, bounded ? &low_[c * pixels] : nullptr,
+                           bounded ? &high_[c * pixels] : nullptr, padded(correction_, c), begin,
+                           end);
+    }
+  });
+  const auto step = static_cast<float>(1 / gradient_.squared_norm());
+  parallel_for(pixels, kSweepGrain, [&](Index begin, Index end) {
+    for (Index family = 0; family * size < length(by_group_); ++family) {
+      kernels().tv_ascend(&by_group_[family * size], size, &weights_[family * pixels], step,
+                          momentum, begin, end);
+    }
+  });
+}
+
+void TvProx::apply(In v, double step, int sweeps, Out x) {
+  const double scaled_step = step * model_.typical_weight;
+  load(v, scaled_step);
+  double age = 1;
+  for (int k = 0; k < sweeps; ++k) {
+    const double next_age = (1 + std::sqrt(1 + 4 * age * age)) / 2;
+    sweep(static_cast<float>((age - 1) / next_age));
+    age = next_age;
+  }
+  const Index axes = gradient_.axes();
+  const Index pixels = gradient_.pixels();
+  parallel_for(pixels, kStreamGrain / 2, [&](Index begin, Index end) {
+    using Floats = Eigen::Map<const Eigen::VectorXf>;
+    const Index count = end - begin;
+    for (Index part = 0; part < length(by_channel_); ++part) {
+      const float* p = by_channel_[part].dual + begin;
+      const Index first = part / axes * pixels + begin;
+      if (part % axes == 0) x.segment(first, count) = v.segment(first, count);
+      x.segment(first, count) +=
+          scaled_step * (Floats(p, count).cast<double>() -
+                         Floats(p - by_channel_[part].stride, count).cast<double>());
+    }
+  });
+  if (!model_.has_bounds()) return;
+  bound_multiplier_ = x;
+  model_.clip(x);
+  bound_multiplier_ = (bound_multiplier_ - x) / step;
+}
+
+void TvProx::multiplier(Out p) const {
+  const Index pixels = gradient_.pixels();
+  for (Index part = 0; part < length(by_channel_); ++part) {
+    p.segment(part * pixels, pixels) =
+        model_.typical_weight *
+        Eigen::Map<const Eigen::VectorXf>(by_channel_[part].dual, pixels).cast<double>();
+  }
+}
+
+}  // namespace l1magic

@@ -1,0 +1,73 @@
+"""Fast, certified recovery of sparse signals and images by ℓ1 and total-variation minimisation."""
+
+import importlib as _importlib
+from types import ModuleType as _ModuleType
+
+from . import classic, data, operators
+from ._backends import show_config
+from ._baselines import debias, least_squares, min_energy, ridge
+from ._core import version as __version__
+from ._errors import ConvergenceWarning, InfeasibleError
+from ._greedy import omp
+from ._options import Options
+from ._result import Progress, Result, Status
+from ._reweighting import reweighted
+from ._solvers import (
+    chebyshev,
+    l1dantzig,
+    l1decode,
+    l1eq,
+    l1qc,
+    l1robust,
+    lasso,
+    tvdantzig,
+    tveq,
+    tvls,
+    tvqc,
+    tvrobust,
+)
+from ._tuning import LassoPath, dantzig_epsilon, lambda_max, lasso_path, noise_epsilon
+
+__all__ = [
+    "ConvergenceWarning",
+    "InfeasibleError",
+    "LassoPath",
+    "Options",
+    "Progress",
+    "Result",
+    "Status",
+    "__version__",
+    "chebyshev",
+    "classic",
+    "dantzig_epsilon",
+    "data",
+    "debias",
+    "l1dantzig",
+    "l1decode",
+    "l1eq",
+    "l1qc",
+    "l1robust",
+    "lambda_max",
+    "lasso",
+    "lasso_path",
+    "least_squares",
+    "min_energy",
+    "noise_epsilon",
+    "omp",
+    "operators",
+    "reweighted",
+    "ridge",
+    "show_config",
+    "tvdantzig",
+    "tveq",
+    "tvls",
+    "tvqc",
+    "tvrobust",
+]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    # Loaded on first use, so that importing the package needs none of the extras.
+    if name in ("estimators", "plots", "sensing"):
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,152 @@
+"""Turns what callers pass into clean values, or an error that names the argument."""
+
+import math
+import numbers
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ._types import Array, IndexArray, RealArray, Shape
+
+
+def place(index: Iterable[int]) -> str:
+    return "[" + ", ".join(str(int(i)) for i in index) + "]"
+
+
+def reject(bad: Array, values: Array, name: str, reason: str) -> None:
+    """Raise for the first entry of `values` at which `bad` holds."""
+    if bad.any():
+        first = np.unravel_index(np.argmax(bad), bad.shape)
+        raise ValueError(f"{name}{place(first) if first else ''} is {values[first]}; {reason}")
+
+
+def numeric(values: Any, name: str) -> Array:
+    """A float64 or complex128 array, which may share memory with `values`."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.aligned:
+        return values
+    if np.ma.is_masked(values):
+        first = np.argwhere(np.ma.getmaskarray(values))[0]
+        raise ValueError(f"{name}{place(first)} is masked; fill or remove the masked entries")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if array.dtype.kind == "O":
+        is_number = np.frompyfunc(lambda value: isinstance(value, numbers.Number | np.bool_), 1, 1)
+        wrong = ~np.asarray(is_number(array), bool)
+        if array.ndim == 0 and wrong:
+            raise TypeError(f"{name} must be numeric, not {type(values).__name__}")
+        reject(wrong, array, name, "it must be a number")
+        array = array.astype(complex)
+        array = array if array.imag.any() else array.real
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be numeric, not of type {array.dtype}")
+    return np.require(array, complex if array.dtype.kind == "c" else float, "AE")
+
+
+def finite(values: Any, name: str) -> Array:
+    array = numeric(values, name)
+    reject(~np.isfinite(array), array, name, "it must be finite")
+    return array
+
+
+def vector(values: Any, name: str, size: int | None = None, reason: str = "") -> Array:
+    """A finite vector, given flat, as a row or as a column."""
+    array = finite(values, name)
+    if array.size == 0:
+        raise ValueError(f"{name} is empty")
+    if array.size != max(array.shape, default=1):
+        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
+    if size is not None and array.size != size:
+        raise ValueError(f"{name} has {array.size} entries, but {reason}")
+    return array.reshape(-1)
+
+
+def shaped(array: Array, name: str, shape: Shape) -> Array:
+    """`array` in `shape`, if it has that shape, is flat with as many entries, or is one value."""
+    size = math.prod(shape)
+    if array.ndim == 0:
+        return np.full(shape, array)
+    is_flat = array.size == max(array.shape) or len(shape) == 1
+    if array.size != size or not (is_flat or array.shape == shape):
+        raise ValueError(f"{name} has shape {array.shape}, but must have shape {shape}")
+    return array.reshape(shape)
+
+
+def real_values(values: Any, name: str) -> RealArray:
+    """Real numbers, of which some may be infinite."""
+    array = numeric(values, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real")
+    reject(np.isnan(array), array, name, "it must be a number")
+    return array
+
+
+def nonnegative(value: Any, name: str, *, positive: bool = False, infinite: bool = False) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    number = float(value)
+    if not (number > 0 if positive else number >= 0) or (math.isinf(number) and not infinite):
+        kind = "positive" if positive else "zero or more"
+        raise ValueError(f"{name} must be {'' if infinite else 'finite and '}{kind}, not {value}")
+    return number
+
+
+def count(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if operator.index(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return operator.index(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def shape(value: Any, name: str = "shape") -> Shape:
+    """One or more positive lengths; a lone integer is one axis."""
+    lengths = tuple(
+        count(n, f"each length in {name}") for n in (value if np.iterable(value) else [value])
+    )
+    if not lengths:
+        raise ValueError(f"{name} must have at least one axis")
+    return lengths
+
+
+def indices(values: Any, name: str, size: int) -> IndexArray:
+    """A private copy of distinct indices below `size`."""
+    array = np.array(values).reshape(-1)
+    if array.size and array.dtype.kind not in "iu":
+        hint = "; for a mask, pass np.flatnonzero(mask)" if array.dtype.kind == "b" else ""
+        raise TypeError(f"{name} must hold integers, not {array.dtype}{hint}")
+    reject((array < 0) | (array >= size), array, name, f"it must be from 0 to {size - 1}")
+    array = array.astype(np.intp)
+    reject(np.bincount(array, minlength=1)[array] > 1, array, name, "it appears more than once")
+    return array
+
+
+def permutation(values: Any, name: str, size: int) -> IndexArray:
+    order = indices(values, name, size)
+    if order.size != size:
+        raise ValueError(
+            f"{name} must list each of {size} places once, but has {order.size} entries"
+        )
+    return order
+
+
+def mask(values: Any, name: str = "mask") -> Array:
+    """A boolean array of one or more axes that selects something."""
+    array = finite(values, name)
+    reject((array != 0) & (array != 1), array, name, "it must be true or false")
+    if array.ndim == 0 or not array.any():
+        raise ValueError(f"{name} selects nothing")
+    return array.astype(bool)
