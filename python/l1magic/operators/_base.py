@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -12,7 +12,11 @@ from .. import _checks
 from .._types import Array
 
 if TYPE_CHECKING:
-    _Base = LinearOperator[Any]
+    # SciPy's stubs describe only the constructor that takes functions.
+    class _Base(LinearOperator[Any]):
+        def __new__(cls, *args: Any, **keywords: Any) -> Self: ...
+        def __init__(self, dtype: DTypeLike, shape: tuple[int, int]) -> None: ...
+
 else:
     _Base = LinearOperator
 
@@ -21,16 +25,26 @@ class Operator(_Base, abc.ABC):
     """A SciPy operator whose two products take and give flat arrays."""
 
     @abc.abstractmethod
-    def _forward(self, x: Array) -> Array: ...
-
-    @abc.abstractmethod
-    def _backward(self, y: Array) -> Array: ...
+    def _multiply(self, vector: Array, adjoint: bool) -> Array: ...
 
     def _matvec(self, x: ArrayLike) -> Array:
-        return self._forward(np.asarray(x).reshape(-1))
+        return self._multiply(_checks.numeric(x, "x").reshape(-1), adjoint=False)
 
     def _rmatvec(self, x: ArrayLike) -> Array:
-        return self._backward(np.asarray(x).reshape(-1))
+        return self._multiply(_checks.numeric(x, "x").reshape(-1), adjoint=True)
+
+
+class RealOperator(Operator):
+    """A real operator, which takes a complex vector part by part."""
+
+    @abc.abstractmethod
+    def _multiply_real(self, vector: Array, adjoint: bool) -> Array: ...
+
+    def _multiply(self, vector: Array, adjoint: bool) -> Array:
+        real = self._multiply_real(vector.real, adjoint)
+        if vector.dtype.kind != "c":
+            return real
+        return real + 1j * self._multiply_real(vector.imag, adjoint)
 
 
 class _Functions(Operator):
@@ -44,11 +58,9 @@ class _Functions(Operator):
         super().__init__(dtype, shape)
         self._functions = forward, adjoint
 
-    def _forward(self, x: Array) -> Array:
-        return np.asanyarray(self._functions[0](x))
-
-    def _backward(self, y: Array) -> Array:
-        return np.asanyarray(self._functions[1](y))
+    def _multiply(self, vector: Array, adjoint: bool) -> Array:
+        product: Array = np.asanyarray(self._functions[adjoint](vector))
+        return product
 
 
 def from_functions(
@@ -56,7 +68,7 @@ def from_functions(
     adjoint: Callable[[Array], Any],
     shape: Sequence[int],
     dtype: DTypeLike | None = None,
-) -> _Base:
+) -> Operator:
     """An operator from two functions of flat arrays.
 
     Parameters

@@ -11,24 +11,16 @@ from numpy.typing import ArrayLike
 from .. import _checks, _core
 from .._backends import default_threads
 from .._types import Array
-from ._base import Operator
+from ._base import RealOperator
 
 
-class NativeOperator(Operator):
+class NativeOperator(RealOperator):
     @abc.abstractmethod
     def _native(self) -> _core.Operator:
         """A new core operator. Each has scratch space, so no two solves may share one."""
 
-    def _multiply(self, vector: Array, adjoint: bool) -> Array:
-        if vector.dtype.kind == "c":
-            return self._multiply(vector.real, adjoint) + 1j * self._multiply(vector.imag, adjoint)
+    def _multiply_real(self, vector: Array, adjoint: bool) -> Array:
         return self._native().multiply(vector, adjoint, default_threads())
-
-    def _forward(self, x: Array) -> Array:
-        return self._multiply(x, adjoint=False)
-
-    def _backward(self, y: Array) -> Array:
-        return self._multiply(y, adjoint=True)
 
 
 class Identity(NativeOperator):

@@ -1,0 +1,112 @@
+"""Complex Fourier samples and the Gabor frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._types import Array
+from ._base import Operator
+
+_DEFAULT_WINDOWS = (32, 64, 128, 256, 512)
+_DEVIATIONS_IN_WINDOW = 8
+
+
+class PartialFourier(Operator):
+    """The unitary DFT at the frequencies where `mask` is true: ``fftn(x, norm="ortho")[mask]``.
+
+    The rows are complex and orthonormal. For a real signal, `RealFourier.from_mask` takes the
+    same samples as real numbers and is faster.
+
+    Parameters
+    ----------
+    mask : array_like of bool
+        Of the signal's shape, and unshifted: the zero frequency comes first.
+        `numpy.fft.ifftshift` converts a centred mask.
+    """
+
+    def __init__(self, mask: ArrayLike) -> None:
+        whole = _checks.mask(mask)
+        self._lengths, self._picks = whole.shape, np.flatnonzero(whole)
+        super().__init__(complex, (self._picks.size, whole.size))
+
+    def _multiply(self, vector: Array, adjoint: bool) -> Array:
+        if not adjoint:
+            signal = vector.reshape(self._lengths)
+            return scipy.fft.fftn(signal, norm="ortho").reshape(-1)[self._picks]
+        spectrum = np.zeros(self._lengths, complex)
+        spectrum.reshape(-1)[self._picks] = vector
+        return scipy.fft.ifftn(spectrum, norm="ortho", overwrite_x=True).reshape(-1)
+
+
+class Gabor(Operator):
+    """Short-time Fourier analysis with Gaussian windows of several lengths.
+
+    It is a complex Parseval frame, ``ΨᴴΨ = I``, for every `n`: the adjoint is synthesis.
+
+    A window of length L has deviation L/8 and gives L frequencies. It is centred on samples
+    0, hop, 2 hop and so on, and wraps round the ends. To make the frame tight, each sample is first
+    divided by the root of the sum of the squares of all windows over it.
+
+    Parameters
+    ----------
+    n : int
+        The length of the signal.
+    windows : int or sequence of int, optional
+        The windows' lengths, none above `n`. By default those of 32, 64, 128, 256 and 512 that
+        fit, or `n` if none does.
+    overlap : int
+        The hop is ``L // overlap``, or 1 if that is zero. Each length gives about `overlap` × `n`
+        coefficients.
+
+    Attributes
+    ----------
+    band_shapes : tuple of (int, int)
+        The output is one C-order array of (times, frequencies) for each length, joined.
+    """
+
+    def __init__(
+        self, n: int, windows: int | Sequence[int] | None = None, overlap: int = 8
+    ) -> None:
+        size = _checks.count(n, "n")
+        if windows is None:
+            windows = [length for length in _DEFAULT_WINDOWS if length <= size] or size
+        if np.size(windows) == 0:
+            raise ValueError("windows is empty")
+        lengths = _checks.shape(windows, "windows")
+        if max(lengths) > size:
+            raise ValueError(f"windows has the length {max(lengths)}, but n is {size}")
+        overlap = _checks.count(overlap, "overlap", least=2)
+
+        shapes, samples, heights = [], [], []
+        for length in lengths:
+            offsets = np.arange(length) - length // 2
+            centres = np.arange(0, size, max(length // overlap, 1))
+            window = np.exp(-0.5 * (_DEVIATIONS_IN_WINDOW * offsets / length) ** 2)
+            shapes.append((centres.size, length))
+            samples.append((centres[:, None] + offsets).reshape(-1) % size)
+            heights.append(np.tile(window, centres.size))
+        sample, height = np.concatenate(samples), np.concatenate(heights)
+        # Each frame's DFT is unitary, so ΨᴴΨ is the diagonal of these sums of squares.
+        height /= np.sqrt(np.bincount(sample, height**2))[sample]
+        self._framing = scipy.sparse.csr_array(
+            (height, sample, np.arange(sample.size + 1)), shape=(sample.size, size)
+        )
+        self._cuts = np.cumsum([part.size for part in samples])[:-1]
+        self.band_shapes = tuple(shapes)
+        super().__init__(complex, (sample.size, size))
+
+    def _transform_frames(self, values: Array, inverse: bool) -> Array:
+        transform = scipy.fft.ifft if inverse else scipy.fft.fft
+        bands = zip(np.split(values, self._cuts), self.band_shapes, strict=True)
+        return np.concatenate(
+            [transform(band.reshape(shape), norm="ortho").reshape(-1) for band, shape in bands]
+        )
+
+    def _multiply(self, vector: Array, adjoint: bool) -> Array:
+        if adjoint:
+            return np.asarray(self._framing.T @ self._transform_frames(vector, inverse=True))
+        return self._transform_frames(self._framing @ vector, inverse=False)

@@ -1,0 +1,444 @@
+"""Every operator, against its adjoint and against a matrix written out from its definition."""
+
+import functools
+import math
+import pickle
+import sys
+
+import numpy as np
+import pytest
+import pywt
+import scipy.linalg
+import scipy.sparse
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+import l1magic as lm
+from l1magic import operators as ops
+
+SHAPES = [
+    (1,),
+    (2,),
+    (7,),
+    (8,),
+    (1, 1),
+    (1, 6),
+    (5, 1),
+    (4, 6),
+    (5, 7),
+    (4, 3),
+    (2, 1, 4),
+    (3, 4, 2),
+]
+
+
+def draw(*shape, is_complex=False):
+    rng = np.random.default_rng(shape)
+    real = rng.standard_normal(shape)
+    return real + 1j * rng.standard_normal(shape) if is_complex else real
+
+
+def shuffled(n):
+    return np.random.default_rng(n).permutation(n)
+
+
+def some_mask(shape):
+    size = math.prod(shape)
+    return (shuffled(size) <= size // 2).reshape(shape)
+
+
+def krons(matrices):
+    return functools.reduce(np.kron, matrices)
+
+
+def dft(shape):
+    return krons([scipy.linalg.dft(n, "sqrtn") for n in shape])
+
+
+def dct(n):
+    j, k = np.indices((n, n))
+    return np.sqrt((2 - (j == 0)) / n) * np.cos(np.pi * j * (2 * k + 1) / (2 * n))
+
+
+def formed(operator):
+    return operator @ np.eye(operator.shape[1])
+
+
+def check(operator, matrix):
+    """All that SciPy promises of an operator, before and after pickling."""
+    assert isinstance(operator, LinearOperator)
+    assert (operator.shape, operator.dtype) == (matrix.shape, matrix.dtype)
+    assert ops.adjoint_test(operator) < 1e-10
+    m, n = matrix.shape
+    assert_allclose(formed(operator), matrix, atol=1e-11)
+    assert_allclose(operator.H @ np.eye(m), matrix.conj().T, atol=1e-11)
+    copy = pickle.loads(pickle.dumps(operator))
+    for x, y in [
+        (draw(n, is_complex=True), draw(m, is_complex=True)),
+        (draw(n, 1), draw(m, 1)),
+        (draw(2 * n)[::-2], draw(2 * m)[::-2]),
+        (draw(n).astype(np.float32), draw(m).astype(np.float32)),
+        (np.arange(n) % 3, np.arange(m) % 2 == 0),
+    ]:
+        x.flags.writeable = y.flags.writeable = False
+        assert_allclose(copy @ x, matrix @ x, atol=1e-10)
+        assert_allclose(copy.rmatvec(y), matrix.conj().T @ y, atol=1e-10)
+        assert_allclose(copy.T @ y, matrix.T @ y, atol=1e-10)
+        assert not np.shares_memory(copy @ x, x)
+    with pytest.raises(ValueError, match="mismatch"):
+        operator @ np.ones(n + 1)
+
+
+@pytest.mark.parametrize("n", [1, 5])
+def test_identity(n):
+    check(ops.Identity(n), np.eye(n))
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_gradient(shape):
+    def difference(n):
+        return np.vstack([np.diff(np.eye(n), axis=0), np.zeros(n)])
+
+    blocks = [
+        krons([difference(n) if i == axis else np.eye(n) for i, n in enumerate(shape)])
+        for axis in range(len(shape))
+    ]
+    check(ops.Gradient(shape), np.vstack(blocks))
+
+
+@pytest.mark.parametrize(("m", "n"), [(1, 1), (2, 2), (3, 7), (9, 9), (5, 16), (20, 101)])
+def test_partial_dct(m, n):
+    rows = shuffled(n)[:m]
+    check(ops.PartialDCT(n, rows), dct(n)[rows])
+
+
+@pytest.mark.parametrize(("m", "n"), [(1, 1), (2, 2), (3, 4), (8, 8), (11, 32), (20, 256)])
+def test_partial_hadamard(m, n):
+    rows = shuffled(n)[:m]
+    check(ops.PartialHadamard(n, rows), scipy.linalg.hadamard(n)[rows] / np.sqrt(n))
+
+
+def real_fourier_rows(shape):
+    """The DFT's rows in the half spectrum, and which of them are their own conjugates."""
+    rows = (
+        dft(shape).reshape(*shape, -1)[..., : shape[-1] // 2 + 1, :].reshape(-1, math.prod(shape))
+    )
+    return rows, np.abs(rows.imag).max(axis=1) < 1e-9
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+@pytest.mark.parametrize(("step", "scrambled"), [(1, False), (1, True), (2, True)])
+def test_real_fourier(shape, step, scrambled):
+    rows, is_own_conjugate = real_fourier_rows(shape)
+    size = math.prod(shape)
+    picks = np.flatnonzero(~is_own_conjugate)[::-step]
+    matrix = np.vstack([rows[0].real, np.sqrt(2) * rows[picks].real, np.sqrt(2) * rows[picks].imag])
+    order = shuffled(size) if scrambled else None
+    if scrambled:
+        matrix = matrix @ np.eye(size)[order]
+    check(ops.RealFourier(shape, picks, order), matrix)
+    if picks.size:
+        check(ops.RealFourier(shape, picks, order, mean=False), matrix[1:])
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_real_fourier_takes_the_whole_half_spectrum(shape):
+    rows, _ = real_fourier_rows(shape)
+    operator = ops.RealFourier(shape, shuffled(len(rows)))
+    check(operator, formed(operator))
+    assert np.linalg.matrix_rank(formed(operator)) == math.prod(shape)
+
+
+@pytest.mark.xfail(reason="the core multiplies these frequencies by √2 too")
+@pytest.mark.parametrize("shape", [(1,), (8,), (4, 6), (4, 3), (2, 1, 4)], ids=str)
+def test_real_fourier_at_zero_and_nyquist_frequencies(shape):
+    rows, is_own_conjugate = real_fourier_rows(shape)
+    picks = np.flatnonzero(is_own_conjugate)
+    check(
+        ops.RealFourier(shape, picks, mean=False), np.vstack([rows[picks].real, rows[picks].imag])
+    )
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_real_fourier_from_mask_measures_each_frequency_once(shape):
+    singles = np.eye(math.prod(shape), dtype=bool).reshape(-1, *shape)
+    for mask in [some_mask(shape), np.ones(shape, bool), *singles]:
+        operator = ops.RealFourier.from_mask(mask)
+        rows = dft(shape)[mask.ravel()]
+        basis = scipy.linalg.orth(np.vstack([rows.real, rows.imag]).T, rcond=1e-9)
+        matrix = formed(operator)
+        norms = np.linalg.norm(matrix, axis=1)
+        directions = matrix[norms > 1e-9] / norms[norms > 1e-9, None]
+        assert_allclose(directions.T @ directions, basis @ basis.T, atol=1e-12)
+        assert ops.adjoint_test(operator) < 1e-10
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_partial_fourier(shape):
+    for mask in (some_mask(shape), np.ones(shape, bool), np.asfortranarray(some_mask(shape))):
+        check(ops.PartialFourier(mask), dft(shape)[mask.ravel()])
+
+
+def test_operators_keep_their_own_indices():
+    rows, mask = np.array([0, 2]), np.array([True, False, True, False])
+    operators = [ops.PartialDCT(4, rows), ops.RealFourier(4, rows), ops.PartialFourier(mask)]
+    before = [formed(operator) for operator in operators]
+    rows[0], mask[1] = 1, True
+    for operator, matrix in zip(operators, before, strict=True):
+        assert_array_equal(formed(operator), matrix)
+
+
+def check_parseval(operator, matrix):
+    check(operator, matrix)
+    assert_allclose(matrix.conj().T @ matrix, np.eye(matrix.shape[1]), atol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:Level value")  # filters that wrap round are meant here
+@pytest.mark.parametrize("undecimated", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "name", "levels"),
+    [
+        ((2,), "haar", 1),
+        ((24,), "db2", 3),
+        ((14,), "sym4", 1),
+        ((8,), "coif2", 3),
+        ((8, 4), "db2", 2),
+        ((2, 4, 2), "db3", 1),
+    ],
+)
+def test_wavelet_matches_pywavelets(shape, name, levels, undecimated):
+    def analyse(x):
+        if not undecimated:
+            return pywt.coeffs_to_array(pywt.wavedecn(x, name, "periodization", levels))[0]
+        smooth, *details = pywt.swtn(x, name, levels, trim_approx=True, norm=True)
+        return np.array([smooth, *(bands[key] for bands in details for key in sorted(bands))])
+
+    columns = [analyse(unit.reshape(shape)) for unit in np.eye(math.prod(shape))]
+    operator = ops.Wavelet(shape, name, levels, undecimated)
+    assert operator.coefficient_shape == columns[0].shape
+    check_parseval(operator, np.column_stack([column.ravel() for column in columns]))
+
+
+@pytest.mark.parametrize("shape", [(1,), (7,), (9,), (1, 5), (3, 5), (3, 1, 2)], ids=str)
+def test_undecimated_haar_on_any_lengths(shape):
+    levels = min(max(shape).bit_length(), 2)
+    smooth, details = np.eye(math.prod(shape)), []
+    for level in range(levels):
+        bands = [np.ones((1, 1))]
+        for n in shape:
+            shift = np.roll(np.eye(n), 2**level, axis=1)
+            bands = [np.kron(b, (np.eye(n) + sign * shift) / 2) for b in bands for sign in (1, -1)]
+        details = [band @ smooth for band in bands[1:]] + details
+        smooth = bands[0] @ smooth
+    check_parseval(ops.Wavelet(shape, "haar", levels, True), np.vstack([smooth, *details]))
+
+
+def test_wavelet_default_levels():
+    assert ops.Wavelet(256, "haar").levels == 8
+    assert ops.Wavelet((256, 256)).levels == 6
+    assert ops.Wavelet((100, 256)).levels == 2
+    assert ops.Wavelet((101, 256), undecimated=True).levels == 5
+    assert ops.Wavelet(2, "db8").levels == 1
+
+
+def test_wavelet_names_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pywt", None)
+    with pytest.raises(ImportError, match=r"\[wavelets\]"):
+        ops.Wavelet(8)
+
+
+@pytest.mark.parametrize(
+    ("n", "windows", "overlap"),
+    [(1, [1], 2), (16, [4, 16], 4), (13, [5, 8, 13], 2), (9, [3], 8)],
+)
+def test_gabor(n, windows, overlap):
+    atoms = []
+    for length in windows:
+        for centre in range(0, n, max(length // overlap, 1)):
+            t = np.arange(length)
+            window = np.exp(-((t - length // 2) ** 2) / (2 * (length / 8) ** 2))
+            for frequency in range(length):
+                wave = window * np.exp(-2j * np.pi * frequency * t / length) / np.sqrt(length)
+                atoms.append(np.roll(np.pad(wave, (0, n - length)), centre - length // 2))
+    operator = ops.Gabor(n, windows, overlap)
+    assert sum(map(math.prod, operator.band_shapes)) == len(atoms)
+    check_parseval(operator, atoms / np.linalg.norm(atoms, axis=0))
+
+
+def test_gabor_default_windows():
+    assert [length for _, length in ops.Gabor(200).band_shapes] == [32, 64, 128]
+    assert ops.Gabor(10).band_shapes == ((10, 10),)
+    assert ops.Gabor(512).shape == (40 * 512, 512)
+
+
+def each_kind():
+    """Pairs of a 3×4 block and its matrix."""
+    real, rotated = draw(3, 4), draw(3, 4, is_complex=True)
+    return [
+        (real, real),
+        (real.round().astype(int).tolist(), real.round()),
+        (rotated, rotated),
+        (scipy.sparse.csr_matrix(real), real),
+        (scipy.sparse.coo_array(rotated), rotated),
+        (aslinearoperator(rotated), rotated),
+        (ops.PartialDCT(4, [3, 0, 1]), dct(4)[[3, 0, 1]]),
+    ]
+
+
+@pytest.mark.parametrize(("block", "matrix"), each_kind())
+def test_stacks_and_kronecker_products(block, matrix):
+    wide, tall = draw(2, 4), draw(3, 5)
+    check(ops.vstack([wide, block, ops.Identity(4)]), np.vstack([wide, matrix, np.eye(4)]))
+    check(ops.hstack((block, ops.Identity(3), tall)), np.hstack([matrix, np.eye(3), tall]))
+    check(ops.vstack(iter([block])), matrix)
+    check(ops.kron(block, wide), np.kron(matrix, wide))
+    check(ops.kron(tall.T, block), np.kron(tall.T, matrix))
+    check(ops.kron(block, block), np.kron(matrix, matrix))
+
+
+def test_kron_of_a_factor_too_large_to_form():
+    rows, small = [1030, 0, 7], draw(3, 2, is_complex=True)
+    large, matrix = ops.PartialDCT(1031, rows), dct(1031)[rows]
+    for operator, whole in [
+        (ops.kron(large, small), np.kron(matrix, small)),
+        (ops.kron(small, large), np.kron(small, matrix)),
+    ]:
+        x = draw(whole.shape[1])
+        assert_allclose(operator @ x, whole @ x, atol=1e-10)
+        assert_allclose(operator.H @ np.eye(9), whole.conj().T, atol=1e-11)
+
+
+def test_products_and_nesting():
+    mask = some_mask((4, 2))
+    synthesis = ops.kron(ops.PartialDCT(4, range(4)), ops.Identity(2)).H
+    operator = 2 * ops.PartialFourier(mask) @ ops.hstack([synthesis, ops.Identity(8)])
+    matrix = 2 * dft((4, 2))[mask.ravel()] @ np.hstack([np.kron(dct(4), np.eye(2)).T, np.eye(8)])
+    check(operator, matrix)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_from_functions(is_complex):
+    matrix = draw(3, 5, is_complex=is_complex)
+    products = functools.partial(np.dot, matrix), functools.partial(np.dot, matrix.conj().T)
+    check(ops.from_functions(*products, (3, 5)), matrix)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [lambda a: a.T, lambda a: 1.01 * a.conj().T, lambda a: a.real.T, lambda a: 0 * a.T],
+    ids=["unconjugated", "scaled", "real part", "zero"],
+)
+def test_adjoint_test_finds_a_wrong_adjoint(wrong):
+    matrix = draw(6, 9, is_complex=True)
+    operator = ops.from_functions(matrix.dot, wrong(matrix).dot, matrix.shape)
+    with pytest.raises(ValueError, match="fails the adjoint test"):
+        ops.adjoint_test(operator)
+    assert ops.adjoint_test(operator, tol=np.inf) > 1e-4
+    with pytest.raises(ValueError, match="fails the adjoint test"):
+        lm.l1eq(ops.vstack([operator]), np.ones(6))
+
+
+def test_radial_mask():
+    assert_array_equal(np.argwhere(ops.radial_mask(4, 1)), [[0, 0], [0, 1], [0, 3]])
+    star = np.eye(5, dtype=bool) | np.eye(5, dtype=bool)[::-1]
+    star[2] = star[:, 2] = True
+    assert_array_equal(np.fft.fftshift(ops.radial_mask(5, 4)), star)
+    assert ops.radial_mask(1, 3).tolist() == [[True]]
+    assert ops.radial_mask(256, 10).sum() == 2521  # as in Candès, Wakin and Boyd
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+@pytest.mark.parametrize("fraction", [1e-9, 0.4, 1])
+def test_variable_density_mask_has_the_count_asked_for(shape, fraction):
+    mask = ops.variable_density_mask(shape, fraction, seed=0)
+    assert (mask.shape, mask.dtype, mask.flat[0]) == (shape, bool, True)
+    assert mask.sum() == max(round(fraction * mask.size), 1)
+    assert_array_equal(mask, ops.variable_density_mask(shape, fraction, seed=0))
+
+
+@pytest.mark.parametrize("decay", [0, 1, 2])
+def test_variable_density_mask_follows_its_density(decay):
+    rng = np.random.default_rng(0)
+    masks = [ops.variable_density_mask((2, 3), 1 / 3, decay=decay, seed=rng) for _ in range(2000)]
+    weights = np.hypot([0, 0, 1 / 2, 1 / 2, 1 / 2], [1 / 3, 1 / 3, 0, 1 / 3, 1 / 3]) ** -decay
+    assert_allclose(np.mean(masks, axis=0).ravel()[1:], weights / weights.sum(), atol=0.035)
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [ops.Wavelet(16), ops.Wavelet((4, 4), "haar", undecimated=True), ops.Gabor(16, [4, 8], 2)],
+    ids=["orthogonal", "undecimated", "gabor"],
+)
+def test_transforms_in_a_solve_match_clarabel(transform):
+    cp = pytest.importorskip("cvxpy")
+    A, b, x = draw(7, 16), draw(7), cp.Variable(16)
+    problem = cp.Problem(cp.Minimize(cp.norm1(formed(transform) @ x)), [A @ x == b])
+    result = lm.l1eq(A, b, transform=transform)
+    assert result.converged
+    assert result.objective == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-5)
+
+
+def test_partial_fourier_recovers_complex_spikes():
+    x = np.zeros(61, complex)
+    x[[3, 17, 40]] = 1j, 2, -1 + 1j
+    A = ops.PartialFourier(some_mask((61,)))
+    assert_allclose(lm.l1eq(A, A @ x).x, x, atol=1e-4)
+
+
+BAD_INPUT = [
+    (lambda: ops.Identity(0), ValueError, "n must be at least 1"),
+    (lambda: ops.Identity(2.5), TypeError, "n must be an integer"),
+    (lambda: ops.Identity(2) @ np.array(["a", "b"]), TypeError, "x must be numeric"),
+    (lambda: ops.Gradient(()), ValueError, "shape must have at least one axis"),
+    (lambda: ops.Gradient((3, 0)), ValueError, "each length in shape"),
+    (lambda: ops.PartialDCT(4, []), ValueError, "rows is empty"),
+    (lambda: ops.PartialDCT(4, [4]), ValueError, r"rows\[0\] is 4"),
+    (lambda: ops.PartialDCT(4, [1, -1]), ValueError, r"rows\[1\] is -1"),
+    (lambda: ops.PartialDCT(4, [1, 1]), ValueError, "more than once"),
+    (lambda: ops.PartialDCT(2, [True, False]), TypeError, "flatnonzero"),
+    (lambda: ops.PartialHadamard(6, [0]), ValueError, "n must be a power of two"),
+    (lambda: ops.RealFourier(8, [5]), ValueError, "from 0 to 4"),
+    (lambda: ops.RealFourier(8, [], mean=False), ValueError, "nothing is measured"),
+    (lambda: ops.RealFourier(8, [1], mean=1), TypeError, "mean must be True or False"),
+    (lambda: ops.RealFourier(4, [1], order=[0, 1]), ValueError, "order must list each"),
+    (lambda: ops.RealFourier.from_mask([0, 0]), ValueError, "mask selects nothing"),
+    (lambda: ops.PartialFourier([0, 0.5]), ValueError, r"mask\[1\] is 0.5"),
+    (lambda: ops.PartialFourier(True), ValueError, "mask selects nothing"),
+    (lambda: ops.Wavelet(7), ValueError, r"multiple of 2\*\*1"),
+    (lambda: ops.Wavelet((8, 1)), ValueError, "undecimated=True takes any"),
+    (lambda: ops.Wavelet(12, levels=3), ValueError, r"multiple of 2\*\*3"),
+    (lambda: ops.Wavelet(8, levels=0), ValueError, "levels must be at least 1"),
+    (lambda: ops.Wavelet(8, levels=99, undecimated=True), ValueError, "room for only 4"),
+    (lambda: ops.Wavelet(8, "bior2.2"), ValueError, "not orthogonal"),
+    (lambda: ops.Wavelet(8, "rbio1.3"), ValueError, "not orthogonal"),
+    (lambda: ops.Wavelet(8, "bior1.3"), ValueError, "not orthogonal"),
+    (lambda: ops.Wavelet(8, "dmey"), ValueError, "not orthogonal"),
+    (lambda: ops.Wavelet(8, "morl"), ValueError, "wavelet is 'morl'"),
+    (lambda: ops.Wavelet(8, 2), TypeError, "wavelet must be a name"),
+    (lambda: ops.Gabor(8, [16]), ValueError, "windows has the length 16, but n is 8"),
+    (lambda: ops.Gabor(8, []), ValueError, "windows is empty"),
+    (lambda: ops.Gabor(8, [0]), ValueError, "each length in windows"),
+    (lambda: ops.Gabor(8, overlap=1), ValueError, "overlap must be at least 2"),
+    (lambda: ops.vstack([]), ValueError, "blocks is empty"),
+    (lambda: ops.vstack(np.eye(2)), TypeError, "blocks must be a list"),
+    (lambda: ops.vstack([np.eye(2), np.eye(3)]), ValueError, r"blocks\[1\] has 3 columns"),
+    (lambda: ops.hstack([np.eye(2), np.eye(3)]), ValueError, r"blocks\[1\] has 3 rows"),
+    (lambda: ops.hstack([np.ones(3)]), ValueError, r"blocks\[0\] must have two axes"),
+    (lambda: ops.kron(np.eye(2), [[1, np.nan]]), ValueError, r"right\[0, 1\] is nan"),
+    (lambda: ops.kron(abs, np.eye(2)), TypeError, "left is a function"),
+    (lambda: ops.from_functions(abs, None, (2, 2)), TypeError, "adjoint must be callable"),
+    (lambda: ops.from_functions(abs, abs, 2), ValueError, r"shape must be \(rows, columns\)"),
+    (lambda: ops.adjoint_test(LinearOperator((2, 2), np.negative)), TypeError, "no adjoint"),
+    (lambda: ops.adjoint_test(np.eye(2), -1), ValueError, "tol must be"),
+    (lambda: ops.radial_mask(8, 0), ValueError, "lines must be at least 1"),
+    (lambda: ops.variable_density_mask(8, 0), ValueError, "fraction must be"),
+    (lambda: ops.variable_density_mask(8, 2), ValueError, "fraction must be at most 1"),
+    (lambda: ops.variable_density_mask(8, 1, decay=-1), ValueError, "decay must be"),
+    (lambda: ops.variable_density_mask(8, 1, seed="a"), TypeError, "seed must be"),
+]
+
+
+@pytest.mark.parametrize(("call", "error", "message"), BAD_INPUT, ids=[c[2] for c in BAD_INPUT])
+def test_bad_input(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
