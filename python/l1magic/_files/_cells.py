@@ -1,0 +1,66 @@
+"""Numbers as people and programs spell them in a table."""
+
+import cmath
+import csv
+import re
+
+_MISSING = r"n/?a|null|none|missing|[-–—?.]+|#[a-z/0]+[!?]|#n/a|#nv|###+"
+_VALUE_START = re.compile(
+    rf"[\s\"'(\[<>~=$€£]*(?:[-+−–－＋]?\s*[.,]?\d|[-+−]?(?:nan|inf|infinity|true|false|{_MISSING})"
+    r"[\"']?\s*(?:$|[,;|\t]))",
+    re.IGNORECASE,
+)
+_OTHER_SPELLINGS = str.maketrans({"−": "-", "D": "e", "d": "e"})  # typeset minus, Fortran
+_COMPLEX = re.compile(r"\(?([-+]?[\d.][-+\d.eE]*)[ij]\)?")
+_HAS_REAL_PART = re.compile(r"[\d.][-+]")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """A space as `delimiter` stands for any run of spaces and tabs."""
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    elif delimiter == " ":
+        return list(filter(None, line.split(" ")))
+    else:
+        cells = line.split(delimiter)
+    return list(map(str.strip, cells))
+
+
+def is_meant_as_value(text: str) -> bool:
+    """Whether `text` starts as a number or a missing value does, so is no name or comment."""
+    return _VALUE_START.match(text) is not None
+
+
+def with_point(cell: str, decimal: str) -> str:
+    """`cell` with a decimal point and without well-formed thousands separators."""
+    other = "." if decimal == "," else ","
+    grouped = (
+        rf"[-+−]?[1-9]\d{{0,2}}([{other} '’\u00a0\u202f])\d{{3}}(?:\1\d{{3}})*(?:[{decimal}]\d*)?"
+    )
+    if match := re.fullmatch(grouped, cell):
+        cell = cell.replace(match[1], "")
+    elif other in cell:
+        raise ValueError(f"is not a number with {decimal!r} as the decimal mark")
+    return cell.replace(",", ".")
+
+
+def number(cell: str, allows_infinity: bool, needs_real_part: bool) -> float | complex:
+    """Raises a ValueError whose message completes a sentence about the cell."""
+    text = cell.translate(_OTHER_SPELLINGS).replace("+-", "-")
+    value: float | complex
+    try:
+        if "_" in text:
+            raise ValueError
+        if match := _COMPLEX.fullmatch(re.sub(r" *([-+]) *", r"\1", text)):
+            if needs_real_part and not _HAS_REAL_PART.search(text):
+                raise ValueError
+            value = complex(f"{match[1]}j")
+        else:
+            value = float(text)
+    except ValueError:
+        raise ValueError("is not a number") from None
+    if cmath.isnan(value) or (cmath.isinf(value) and not allows_infinity):
+        raise ValueError("is not a finite number")
+    return value
