@@ -1,0 +1,163 @@
+"""``l1magic solve``."""
+
+import argparse
+import inspect
+import sys
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import _baselines, _options, _solvers
+from .._files import check_array_output, write_arrays, write_table
+from .._greedy import omp
+from .._result import Result
+from .._reweighting import reweighted
+from .._tuning import LassoPath, lasso_path
+from . import _flags, _inputs, _pictures
+from ._report import ExitCode, figures, print_figures, print_json, verdict
+
+
+class Solver(NamedTuple):
+    function: Callable[..., Any]
+    summary: str
+    options: Collection[str]
+    reweights: bool = True
+
+
+_BOUNDED = _options.CONVEX | {"bounds"}
+SOLVERS = (
+    Solver(_solvers.l1eq, "min |x|_1 with r = 0", _options.L1),
+    Solver(_solvers.l1qc, "min |x|_1 with |r|_2 <= epsilon", _options.L1),
+    Solver(_solvers.l1dantzig, "min |x|_1 with max|A'r| <= epsilon", _options.L1),
+    Solver(_solvers.l1decode, "min |r|_1", _options.FIT),
+    Solver(_solvers.lasso, "min |r|_2^2 / 2 + lam |x|_1", _options.L1),
+    Solver(_solvers.l1robust, "min |r|_1 + lam |x|_1", _options.L1),
+    Solver(_solvers.tveq, "min TV(x) with r = 0", _options.TV),
+    Solver(_solvers.tvqc, "min TV(x) with |r|_2 <= epsilon", _options.TV),
+    Solver(_solvers.tvdantzig, "min TV(x) with max|A'r| <= epsilon", _options.TV),
+    Solver(_solvers.tvls, "min |r|_2^2 / 2 + lam TV(x)", _options.TV),
+    Solver(_solvers.tvrobust, "min |r|_1 + lam TV(x)", _options.TV),
+    Solver(_solvers.chebyshev, "min max|r|", _options.FIT, False),
+    Solver(omp, "orthogonal matching pursuit: greedy, with no bound", _options.CONTROLS, False),
+    Solver(lasso_path, "the lasso at a series of lam, a row of x for each", _options.L1, False),
+    Solver(_baselines.least_squares, "min |r|_2^2 / 2", _BOUNDED, False),
+    Solver(_baselines.ridge, "min |r|_2^2 / 2 + lam |x|_2^2 / 2", _options.CONVEX, False),
+    Solver(_baselines.min_energy, "min |x|_2^2 / 2 with r = 0", _options.CONVEX, False),
+    Solver(_baselines.debias, "least squares on the support of an answer", _BOUNDED, False),
+)
+_REWEIGHTING = ("offset", "rule", "debias")
+
+
+def _offset(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text  # "adaptive", or else `reweighted` refuses it
+
+
+def _add_reweighting(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reweighting")
+    group.add_argument(
+        "--reweight", type=int, metavar="N", help="up to N weighted solves after the plain one"
+    )
+    group.add_argument(
+        "--offset",
+        type=_offset,
+        metavar="NUMBER",
+        help="entries far below this count as zero (adaptive)",
+    )
+    group.add_argument("--rule", choices=("log", "atan"), help="how sizes become weights (log)")
+    group.add_argument(
+        "--debias",
+        type=float,
+        nargs="?",
+        const=True,
+        metavar="THRESHOLD",
+        help="refit each round on its support",
+    )
+
+
+def _configure_solver(parser: argparse.ArgumentParser, solver: Solver) -> None:
+    parameters = inspect.signature(solver.function).parameters
+    required = [name for name, given in parameters.items() if given.default is given.empty]
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write x as .npy, .npz, .mat, .mtx, .csv, .tsv, .txt or .png, and not to stdout",
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw x and the convergence")
+    _flags.add_reporting(parser)
+    _flags.add_keywords(parser, {*parameters, *solver.options}, required)
+    if solver.reweights:
+        _add_reweighting(parser)
+    _inputs.configure(parser, is_image="shape" in parameters)
+    parser.set_defaults(run=_run, solver=solver.function)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Solve a problem read from files. Below, r is Ax - b."
+    choices = parser.add_subparsers(metavar="SOLVER", required=True)
+    for solver in SOLVERS:
+        description = f"{solver.summary}{', where r = Ax - b' * solver.summary.startswith('min')}"
+        name = solver.function.__name__
+        _configure_solver(
+            choices.add_parser(name, help=solver.summary, description=description), solver
+        )
+
+
+def _reweighting(args: argparse.Namespace) -> dict[str, Any]:
+    given = {name: vars(args)[name] for name in _REWEIGHTING if vars(args).get(name) is not None}
+    rounds = getattr(args, "reweight", None)
+    if rounds is None and given:
+        raise ValueError(f"--{next(iter(given))} needs --reweight N")
+    if rounds is not None and rounds < 0:
+        raise ValueError(f"--reweight must be zero or more, not {rounds}")
+    return {} if rounds is None else given | {"rounds": rounds}
+
+
+def _path_figures(path: LassoPath) -> dict[str, Any]:
+    """Each figure as a list with an entry for each lam, but one `converged` for them all."""
+    rows = [figures(result) for result in path.results]
+    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    return {"lams": path.lams.tolist(), **columns, "converged": all(columns["converged"])}
+
+
+def _certificate(result: Result) -> dict[str, Any]:
+    arrays = {name: getattr(result, name) for name in ("dual", "penalty_dual", "outliers")}
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _run(args: argparse.Namespace) -> ExitCode:
+    reweighting, taken = _reweighting(args), _inputs.paths(args)
+    if args.output is not None:
+        check_array_output(args.output, getattr(args, "shape", None), taken)
+        taken.append(args.output)
+    if args.plot is not None:
+        _pictures.check(args.plot, taken)
+    A, b, keywords = _inputs.load(args, _flags.given_keywords(args))
+
+    answer: Result | LassoPath
+    if reweighting:
+        answer = reweighted(args.solver, A, b, **reweighting, **keywords)
+    else:
+        answer = args.solver(A, b, **keywords)
+    if isinstance(answer, LassoPath):
+        results, report, arrays = answer.results, _path_figures(answer), {}
+    else:
+        results, report, arrays = (answer,), figures(answer), _certificate(answer)
+    report = {"solver": args.solver.__name__, "A_shape": A.shape} | report
+
+    if args.output is not None:
+        write_arrays(args.output, answer.x, report | arrays)
+    if args.plot is not None:
+        _pictures.save(_pictures.of_answer(answer, keywords.get("channel_axis")), args.plot)
+    if args.json:
+        print_json(report | ({} if args.output else {"x": answer.x}))
+    elif args.output:
+        print_figures(report)
+    else:
+        print_figures(report, prefix="# ")  # as comments, so that the whole reads as a table
+        write_table(sys.stdout, answer.x)
+    return verdict(results)
