@@ -1,0 +1,154 @@
+"""Memory and time on large problems, each figure beside its target.
+
+Every check runs in a fresh process. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import dataclasses
+import math
+import multiprocessing
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.random import Generator
+
+import l1magic as lm
+import problems
+from measure import Answer, measure, with_peak_memory
+from problems import Instance
+from rows import ROWS
+from run import solve_with_l1magic
+
+Maker = Callable[[Generator], Instance]
+
+
+class Finding(NamedTuple):
+    figure: float
+    target: float
+    unit: str
+    solved: bool = True
+
+    @property
+    def met(self) -> bool:
+        return self.solved and self.figure <= self.target
+
+
+def _peak_of_solve(instance: Instance, method: str = "auto") -> tuple[float, bool]:
+    lm.l1eq([[1, 2]], [1])  # loads whatever is loaded on first use
+    (result,), peak = with_peak_memory(partial(instance.solve, method=method))
+    solved = result.converged and instance.violation(result.x) <= 1.01 * instance.tolerance
+    return math.nan if peak is None else peak, solved
+
+
+def vectors_held(make: Maker, rng: Generator) -> Finding:
+    instance = make(rng)
+    peak, solved = _peak_of_solve(instance)
+    return Finding(peak / (8 * instance.A.shape[1]), 40, "vectors", solved)
+
+
+def dense_memory(make: Maker, fortran: bool, method: str, rng: Generator) -> Finding:
+    """The target is three times A, and four square matrices of its shorter side."""
+    instance = make(rng)
+    A = np.asfortranarray(instance.A) if fortran else instance.A
+    peak, solved = _peak_of_solve(dataclasses.replace(instance, A=A), method)
+    return Finding(peak / 1e6, 8 * (3 * A.size + 4 * min(A.shape) ** 2) / 1e6, "MB", solved)
+
+
+def sparse_memory(m: int, n: int, rng: Generator) -> Finding:
+    """A has ten entries in each column. The target is a tenth of its size if dense."""
+    places = rng.integers(m, size=10 * n), np.arange(n).repeat(10)
+    A = scipy.sparse.csc_array((rng.normal(size=10 * n), places), shape=(m, n))
+    x = problems.scatter(rng, n, rng.normal(size=m // 20))
+    peak, solved = _peak_of_solve(Instance("l1eq", A, A @ x))
+    return Finding(peak / 1e6, 0.8 * m * n / 1e6, "MB", solved)
+
+
+def _seconds_of_iteration_and_products(instance: Instance) -> tuple[float, float]:
+    def iteration() -> float:
+        # The last row of a history includes the closing certificate.
+        first, *_, last, _ = instance.solve(method="splitting", max_iter=100)[0].history
+        return (last.seconds - first.seconds) / (last.iteration - first.iteration)
+
+    products = measure(lambda: Answer(instance.A @ (instance.A.T @ instance.b)), 0.5)
+    return min(iteration() for _ in range(3)), products.seconds
+
+
+def growth(small: Maker, large: Maker, rng: Generator) -> Finding:
+    """How an iteration's time grows at ten times the size. The target is how the products' does."""
+    before, after = (_seconds_of_iteration_and_products(make(rng)) for make in (small, large))
+    return Finding(after[0] / before[0], after[1] / before[1], "times")
+
+
+def callback_cost(row: str, rng: Generator) -> Finding:
+    instance = ROWS[row].make()
+    native, callbacks = (
+        measure(partial(solve_with_l1magic, form), 2)
+        for form in (instance, dataclasses.replace(instance, native=None))
+    )
+    solved = bool(native.answer.converged and callbacks.answer.converged)
+    return Finding(callbacks.seconds / native.seconds, 1.5, "times", solved)
+
+
+_dct = partial(problems.spikes_dct, solver="l1eq")
+_spikes = partial(problems.spikes_dense, solver="l1eq")
+_DENSE: dict[str, Maker] = {
+    "1000x4000": partial(_spikes, m=1000, n=4000, k=200),
+    "20x20000": partial(_spikes, m=20, n=20_000, k=2),
+    "1000000x5": partial(problems.regression, solver="l1decode", m=1_000_000, n=5),
+}
+_phantom = partial(problems.radial_phantom, lines=22)
+
+CHECKS: dict[str, Callable[[Generator], Finding]] = {
+    "vectors-dct": partial(vectors_held, partial(_dct, n=2**22)),
+    "vectors-phantom": partial(vectors_held, partial(problems.radial_phantom, side=1024, lines=88)),
+    **{
+        f"dense-{size}-{order}-{method}": partial(dense_memory, make, order == "F", method)
+        for size, make in _DENSE.items()
+        for order in "CF"
+        for method in ("auto", "interior")
+    },
+    "sparse": partial(sparse_memory, 10_000, 100_000),
+    "growth-dct": partial(growth, partial(_dct, n=2**16), partial(_dct, n=10 * 2**16)),
+    "growth-phantom": partial(growth, partial(_phantom, side=256), partial(_phantom, side=810)),
+    "growth-dense": partial(
+        growth, partial(_spikes, m=500, n=2000, k=100), partial(_spikes, m=1581, n=6325, k=316)
+    ),
+    **{
+        f"callbacks-{row}": partial(callback_cost, row)
+        for row in ("l1eq-dct", "l1qc-dct", "tveq-phantom", "tvqc-photo", "tvdantzig-photo")
+    },
+}
+
+
+def run_check(name: str) -> Finding:
+    warnings.simplefilter("ignore", lm.ConvergenceWarning)
+    return CHECKS[name](np.random.default_rng(0))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__, epilog=f"checks: {', '.join(CHECKS)}")
+    parser.add_argument("prefixes", nargs="*", default=[""], help="run the checks that start so")
+    prefixes = parser.parse_args(arguments).prefixes
+    for prefix in prefixes:
+        if not any(name.startswith(prefix) for name in CHECKS):
+            parser.error(f"no check starts with {prefix}; see --help")
+    missed = False
+    print("| check | figure | at most | |\n|---|--:|--:|---|")
+    for name in (name for name in CHECKS if name.startswith(tuple(prefixes))):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            found = process.submit(run_check, name).result()
+        verdict = "met" if found.met else "MISSED" if found.solved else "NOT SOLVED"
+        figures = (f"{value:.4g} {found.unit}" for value in (found.figure, found.target))
+        print("|", " | ".join([name, *figures, verdict]), "|", flush=True)
+        missed |= not found.met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,126 @@
+"""Time method="auto" against each method by name, as one trait of a problem changes at a time.
+
+The exit status is 1 if auto is anywhere over twice as slow as the best, or fails to converge.
+"""
+
+import argparse
+import math
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+import l1magic as lm
+import problems
+from problems import Instance
+from report import duration
+
+METHODS = ("active-set", "interior", "splitting", "classic")
+PROGRAMS = ("l1eq", "l1qc", "lasso", "l1dantzig", "l1decode", "chebyshev", "tvqc")
+TARGET = 2.0
+AUTO_SECONDS = 10.0
+
+
+class Traits(NamedTuple):
+    size: int = 160  # the shorter side of A
+    aspect: float = 4  # the longer side over the shorter
+    sparsity: float = 0.1  # spikes or edges over the shorter side; outliers over the longer
+    noise: float = 0.01
+    correlation: float = 0  # of neighbouring columns
+
+
+VARIATIONS: dict[str, tuple[float, ...]] = {
+    "size": (20, 60, 500),
+    "aspect": (1.5, 16, 50),
+    "sparsity": (0.02, 0.25, 0.5),
+    "noise": (1e-4, 0.1),
+    "correlation": (0.6, 0.95),
+}
+_NO_EFFECT = {("l1eq", "noise"), ("chebyshev", "sparsity"), ("chebyshev", "noise")}
+
+
+def variations(program: str) -> Iterator[tuple[str, Traits]]:
+    yield "base", Traits()
+    for trait, values in VARIATIONS.items():
+        for value in () if (program, trait) in _NO_EFFECT else values:
+            yield f"{trait} {value:g}", Traits._make((Traits()._asdict() | {trait: value}).values())
+
+
+def make(rng: Generator, program: str, traits: Traits) -> Instance:
+    short, long = traits.size, round(traits.size * traits.aspect)
+    if program in ("l1decode", "chebyshev"):
+        A = math.sqrt(long) * problems.gaussian(rng, long, short, traits.correlation)
+        b = A @ rng.normal(size=short) + rng.normal(scale=traits.noise, size=long)
+        if program == "l1decode":
+            b += problems.scatter(rng, long, rng.normal(size=round(traits.sparsity * long)))
+        return Instance(program, A, b)
+    count = math.ceil(traits.sparsity * short)
+    if program.startswith("tv"):
+        # Blocks on a square grid, with about `count` pixels along their edges.
+        side = math.isqrt(long)
+        cuts = math.ceil(count / (2 * side))
+        down, across = (problems.scatter(rng, side, np.ones(cuts, int)).cumsum() for _ in range(2))
+        x = rng.normal(size=(cuts + 1, cuts + 1))[down][:, across]
+    else:
+        x = problems.scatter(rng, long, rng.normal(size=count))
+    A = problems.gaussian(rng, short, x.size, traits.correlation)
+    instance = problems.measured(rng, program, A, x.ravel(), traits.noise)
+    if program.startswith("tv"):
+        instance.params["shape"] = x.shape
+    return instance
+
+
+def least_time(instance: Instance, method: str, limit: float) -> float:
+    """The best of a few runs; infinite if the method refuses or has not converged by `limit`."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 0.3:
+        start = time.perf_counter()
+        try:
+            (result,) = instance.solve(method=method, time_limit=limit)
+        except ValueError as error:
+            if f'method="{method}"' not in str(error):
+                raise
+            break
+        if not result.converged:
+            break
+        times.append(time.perf_counter() - start)
+    return min(times, default=math.inf)
+
+
+def compare(instance: Instance) -> dict[str, float]:
+    """The time of each method. One that falls well behind the best so far is cut off."""
+    times = {"auto": least_time(instance, "auto", AUTO_SECONDS)}
+    for method in METHODS:
+        times[method] = least_time(instance, method, min(1.5 * min(times.values()), AUTO_SECONDS))
+    return times
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("programs", nargs="*", default=PROGRAMS, help=", ".join(PROGRAMS))
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args(arguments)
+    if unknown := set(args.programs) - set(PROGRAMS):
+        parser.error(f"no program is called {', '.join(sorted(unknown))}; see --help")
+    warnings.simplefilter("ignore", lm.ConvergenceWarning)
+    ratios = {}
+    print("| program | case | auto |", " | ".join(METHODS), "| auto / best |")
+    print("|---|---|" + "--:|" * (len(METHODS) + 2))
+    for program in args.programs:
+        for case, traits in variations(program):
+            times = compare(make(np.random.default_rng(args.seed), program, traits))
+            ratio = times["auto"] / min(*times.values(), sys.float_info.max)
+            ratios[f"{program}, {case}"] = ratio
+            cells = [duration(seconds) if seconds < math.inf else "-" for seconds in times.values()]
+            print("|", " | ".join([program, case, *cells, f"{ratio:.2f}"]), "|", flush=True)
+    worst = max(ratios, key=ratios.__getitem__)
+    print(f"\nWorst ratio: {ratios[worst]:.2f} ({worst}); the target is {TARGET:g}.")
+    return int(ratios[worst] > TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
