@@ -16,13 +16,15 @@ Indices to_indices(const IndexArray& values) {
 }
 
 // Borrows the array, in either memory order, for as long as the operator lives.
-Handle dense(const py::array_t<double, 0>& matrix) {
+Handle dense(const py::array_t<double, 0>& matrix, bool is_complex) {
   const bool row_major = (matrix.flags() & py::array::c_style) != 0;
   if (matrix.ndim() != 2 || !(row_major || (matrix.flags() & py::array::f_style) != 0)) {
     throw py::value_error("a dense operator needs a contiguous matrix");
   }
   const DenseView view{matrix.data(), matrix.shape(0), matrix.shape(1), row_major, 1};
-  return {new DenseOperator(view), [owner = hold(matrix)](const Operator* done) { delete done; }};
+  Operator* borrower =
+      is_complex ? static_cast<Operator*>(new ComplexDenseOperator(view)) : new DenseOperator(view);
+  return {borrower, [owner = hold(matrix)](const Operator* done) { delete done; }};
 }
 
 Handle sparse(Index rows, Index cols, const IntArray& starts, const IntArray& indices,
@@ -61,7 +63,7 @@ void bind_operators(py::module_& module) {
                              [](const Operator& a) { return py::make_tuple(a.rows(), a.cols()); })
       .def("multiply", &multiply)
       .def("squared_entries", &squared_entries);
-  module.def("dense", &dense, py::arg("matrix").noconvert());
+  module.def("dense", &dense, py::arg("matrix").noconvert(), py::arg("is_complex"));
   module.def("sparse", &sparse);
   module.def("callbacks",
              [](Index rows, Index cols, py::object forward, py::object adjoint,

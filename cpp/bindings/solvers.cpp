@@ -71,9 +71,10 @@ Options to_options(const py::object& settings, const py::object& callback) {
       return (*function)(to_tuple(progress), to_array(x)).cast<bool>();
     };
   }
-  options.poll = [] {
+  options.poll = [function = hold(settings.attr("poll"))] {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!function->is_none()) (*function)();
   };
   return options;
 }

@@ -3,10 +3,16 @@
 import importlib
 import sys
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType, ModuleType
 
 _PACKAGE = str(Path(__file__).parent)
+
+# Set in a thread that works on a batch. The batch warns once for all its solves, and since no
+# signal reaches that thread, the core calls this now and then to let it raise.
+batch_poll: ContextVar[Callable[[], None] | None] = ContextVar("batch_poll", default=None)
 
 
 class ConvergenceWarning(UserWarning):
@@ -29,6 +35,8 @@ class InfeasibleError(ValueError):
 
 def warn_unconverged(message: str) -> None:
     """Warn at the line that called into the package."""
+    if batch_poll.get() is not None:
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -1,7 +1,6 @@
 """One A and many right-hand sides, on threads, processes or a cluster."""
 
 import contextlib
-import contextvars
 import copy
 import functools
 import math
@@ -12,7 +11,6 @@ import tempfile
 import threading
 import time
 import uuid
-import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent import futures
 from typing import Any, NamedTuple
@@ -22,11 +20,11 @@ from numpy.typing import ArrayLike
 
 from . import _dask
 from ._backends import limit_blas, usable_cores
-from ._errors import ConvergenceWarning, InfeasibleError, warn_unconverged
+from ._errors import InfeasibleError, batch_poll, warn_unconverged
 from ._maps import LinearMap, OperatorMap, as_map
 from ._model import Data
 from ._options import L1_TOLERANCE, read_settings
-from ._result import Progress, Result, Status
+from ._result import Result, Status
 from ._reweighting import reweighted
 from ._types import Array, MatrixLike
 
@@ -36,31 +34,15 @@ Cancelled = Callable[[], bool]
 
 # Long enough to hide the cost of a task, and short enough to share the work out evenly.
 _CHUNK_SECONDS = 0.1
-# A solve shorter than this need not look out for Ctrl-C.
-_BRIEF_SECONDS = 0.1
-
-_muted = contextvars.ContextVar("muted", default=False)
-
-
-class _MatchesWhileMuted(type):
-    def __subclasscheck__(cls, category: type) -> bool:
-        return _muted.get() and issubclass(category, ConvergenceWarning)
-
-
-class _MutedWarning(Warning, metaclass=_MatchesWhileMuted):
-    """As a filter's category, it matches convergence warnings in muted threads only."""
 
 
 @contextlib.contextmanager
-def _muting() -> Iterator[None]:
-    """Silences this thread's convergence warnings; `catch_warnings` would act on every thread."""
-    if not warnings.filters or warnings.filters[0][2] is not _MutedWarning:
-        warnings.simplefilter("ignore", _MutedWarning)
-    token = _muted.set(True)
+def _in_a_batch(poll: Callable[[], None]) -> Iterator[None]:
+    token = batch_poll.set(poll)
     try:
         yield
     finally:
-        _muted.reset(token)
+        batch_poll.reset(token)
 
 
 def _one_at_a_time(mapped: LinearMap, lock: threading.Lock) -> LinearMap:
@@ -98,7 +80,6 @@ class _Job:
         self._options = dict(options)
         if "transform" in options:
             self._options["transform"] = _one_at_a_time(options["transform"], lock)
-        self._last_seconds = math.inf
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Job, self._parts
@@ -113,41 +94,25 @@ class _Job:
             with contextlib.suppress(TypeError, ValueError):
                 sound = Data(self._map, b, {}).b
                 break
-        with _muting(), contextlib.suppress(InfeasibleError):
+        with _in_a_batch(lambda: None), contextlib.suppress(InfeasibleError):
             result = self._solve(sound, callback=lambda _: True)
             if not isinstance(result, Result):
                 raise TypeError(f"solver must return a Result, not {type(result).__name__}")
 
-    def _solve_until(self, b: Any, cancelled: Cancelled) -> Result:
-        # Only a callback can stop a solve off the main thread, but it takes the GIL at every
-        # iteration. So after a quick solve the next goes without, and starts again if it is long.
-        ask = self._options.get("callback")
-        if ask is None and self._last_seconds < _BRIEF_SECONDS / 5:
-            limit = min(self._options.get("time_limit", math.inf), _BRIEF_SECONDS)
-            start = time.perf_counter()
-            result = self._solve(b, time_limit=limit)
-            if time.perf_counter() - start < 0.9 * _BRIEF_SECONDS:  # the core has its own clock
-                return result
-
-        def callback(state: Progress) -> object:
-            return cancelled() or (ask is not None and ask(state))
-
-        start = time.perf_counter()
-        result = self._solve(b, callback=callback)
-        self._last_seconds = time.perf_counter() - start
-        return result
-
     def __call__(self, bs: Sequence[Any], cancelled: Cancelled) -> _Solved:
+        def poll() -> None:
+            if cancelled():
+                raise futures.CancelledError
+
         outcomes: list[Outcome] = []
         start = time.perf_counter()
-        with _muting(), limit_blas(self._options["threads"]):
+        with _in_a_batch(poll), limit_blas(self._options["threads"]):
             for b in bs:
                 try:
-                    outcomes.append(self._solve_until(b, cancelled))
+                    outcomes.append(self._solve(b))
                 except Exception as error:
                     outcomes.append(error)
-                if cancelled():
-                    raise futures.CancelledError
+                poll()
         return _Solved(outcomes, time.perf_counter() - start)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from . import _checks, _core
+from . import _checks, _core, _dask
 from ._backends import default_threads
 from ._types import Array, IndexArray, MatrixLike, RealArray
 from .operators._native import NativeOperator
@@ -97,18 +97,29 @@ class MatrixMap(LinearMap):
         return np.asarray(self.matrix.T @ y.conj()).conj()
 
     def with_columns(self, order: IndexArray) -> LinearMap:
-        return as_map(self.matrix[:, order], self.name)
+        return as_map(self._checked()[:, order], self.name)
 
     def with_scaled_rows(self, factors: RealArray) -> LinearMap:
-        return as_map(scipy.sparse.diags_array(factors) @ self.matrix, self.name)
+        return as_map(scipy.sparse.diags_array(factors) @ self._checked(), self.name)
+
+    def _checked(self) -> Any:
+        if isinstance(self.matrix, np.ndarray):
+            require_range(self.matrix, self.name)
+        return self.matrix
 
     def _embedded(self, embedding: Embedding) -> Any:
         if not embedding.complex_out:
             return self.matrix
         real, imag = self.matrix.real, self.matrix.imag
-        blocks = [[real, -imag], [imag, real]] if embedding.complex_in else [[real], [imag]]
         if isinstance(self.matrix, np.ndarray):
-            return np.block(blocks)
+            rows, cols = self.shape
+            parts = np.empty((2, rows, 1 + embedding.complex_in, cols))
+            parts[0, :, 0], parts[1, :, 0] = real, imag
+            if embedding.complex_in:
+                np.negative(imag, out=parts[0, :, 1])
+                parts[1, :, 1] = real
+            return parts.reshape(2 * rows, -1)
+        blocks = [[real, -imag], [imag, real]] if embedding.complex_in else [[real], [imag]]
         whole = scipy.sparse.block_array(blocks, format="csc")
         whole.eliminate_zeros()
         return whole
@@ -123,7 +134,7 @@ class MatrixMap(LinearMap):
                     )
                 native = _core.sparse(*matrix.shape, matrix.indptr, matrix.indices, matrix.data)
             else:
-                native = _core.dense(matrix)
+                native = _core.dense(matrix, embedding.complex_in)
                 # The core needs the norms anyway, so this check costs no pass of its own.
                 if not _SMALLEST**2 < native.squared_entries(default_threads()) < _LARGEST**2:
                     require_range(self.matrix, self.name)
@@ -229,9 +240,9 @@ class OperatorMap(LinearMap):
         mismatch = adjoint_mismatch(forward, adjoint, rows, cols)
         if mismatch > 2e-5:
             raise ValueError(
-                f"the operator {self.name} fails the adjoint test: for random x and y, <Ax, y> and "
-                f"<x, A'y> differ by {mismatch:.2g} of their size. Its rmatvec must be the conjugate "
-                "transpose of its matvec (check_adjoint=False skips this test)"
+                f"the operator {self.name} fails the adjoint test: for random x and y, <Ax, y> "
+                f"and <x, A'y> differ by {mismatch:.2g} of their size. Its rmatvec must be the "
+                "conjugate transpose of its matvec (check_adjoint=False skips this test)"
             )
         if mismatch > 1e-10:
             self._rounding = _SINGLE
@@ -287,10 +298,8 @@ def as_map(matrix: MatrixLike, name: str = "A") -> LinearMap:
             return matrix
         if scipy.sparse.issparse(matrix):
             return _sparse_map(matrix, name)
-        if hasattr(type(matrix), "__dask_graph__") and hasattr(matrix, "chunks"):
-            from ._dask import DaskOperator
-
-            return _operator_map(DaskOperator(matrix, name), name)
+        if _dask.is_array(matrix):
+            return _operator_map(_dask.DaskOperator(matrix, name), name)
         if hasattr(matrix, "matvec") or hasattr(matrix, "rmatvec"):
             return _operator_map(matrix, name)
         if callable(matrix):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _checks, _core
+from ._errors import InfeasibleError
 from ._maps import Embedding, LinearMap, as_map, join, require_range, split
 from ._types import Array, IndexArray, MatrixLike, RealArray, Shape
 from .operators._native import Identity
@@ -203,6 +204,17 @@ class Data:
         if bounds is None and self.idle_imaginary and penalty.transform is not None:
             bounds = (None, None)
         lower, upper = (None, None) if bounds is None else self._limits(bounds)
+        if (
+            lower is not None
+            and upper is not None
+            and penalty.transform is None
+            and penalty.weights is not None
+        ):
+            excluded = np.isinf(penalty.weights) & ((lower > 0) | (upper < 0))
+            if excluded.any():
+                raise InfeasibleError(
+                    f"bounds exclude zero for x[{excluded.argmax()}], which has infinite weight"
+                )
         return Model(
             self.operator(),
             split(self.b, self.is_complex),

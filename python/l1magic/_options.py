@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._backends import default_threads, usable_cores
+from ._errors import batch_poll
 from ._result import Progress, Result
 from ._types import MatrixLike
 
@@ -99,6 +100,7 @@ class Settings(NamedTuple):
     limits_blas: bool
     callback: Callable[[Progress], object] | None
     progress: bool
+    poll: Callable[[], None] | None
     classic: ClassicSettings | None = None
 
 
@@ -142,4 +144,5 @@ def read_settings(options: Mapping[str, Any], default_tol: float) -> Settings:
         limits_blas=threads is not None,
         callback=callback,
         progress=_checks.flag(options.get("progress", False), "progress"),
+        poll=batch_poll.get(),
     )

@@ -48,7 +48,7 @@ def _sizes(solver: Callable[..., Result], result: Result, options: Mapping[str, 
 
 
 def _adaptive_offset(sizes: RealArray, measurements: int) -> float:
-    """The smallest of the entries that ℓ1 can be trusted to find, within limits set by the largest."""
+    """The smallest entry that ℓ1 can be trusted to find, within limits set by the largest."""
     undersampling = max(math.log(sizes.size / measurements), 1e-9)
     rank = max(int(min(measurements / (4 * undersampling), sizes.size / 4)), 1)
     largest = float(sizes.max())

@@ -96,10 +96,8 @@ def _infeasible(name: str, data: Data, misfit: Misfit, least: float) -> Infeasib
     else:
         relaxed = "l1qc" if data.image is None else "tvqc"
         remedy = f"for noisy data use {relaxed} with an epsilon above that"
-    return InfeasibleError(
-        f"{name} has no feasible point: the least residual {measure}{where} is {least:.6g}; {remedy}",
-        least,
-    )
+    found = f"the least residual {measure}{where} is {least:.6g}"
+    return InfeasibleError(f"{name} has no feasible point: {found}; {remedy}", least)
 
 
 def run(
@@ -119,8 +117,9 @@ def run(
         parts["penalty_dual"] = join(planar, penalty.complex_dual).reshape(penalty.dual_shape)
     if misfit.kind == "correlation":
         parts["dual"] = data.unpack(answer["dual"], data.is_complex).reshape(-1)
-    detail = f"gap {answer['gap']:.1e}, violation {answer['violation']:.1e}, tol {settings.tol:g}"
+    gap, tol = f"gap {answer['gap']:.1e}", settings.tol
     if settings.classic is not None:
-        gap = abs(answer["objective"] - answer["lower_bound"])
-        detail = f"absolute gap {gap:.1e}, violation {answer['violation']:.1e}, tolerance {settings.classic.absolute_gap:g}"
+        gap = f"absolute gap {abs(answer['objective'] - answer['lower_bound']):.1e}"
+        tol = settings.classic.absolute_gap
+    detail = f"{gap}, violation {answer['violation']:.1e}, tol {tol:g}"
     return finish(name, answer, data, detail, **parts)

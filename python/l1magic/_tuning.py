@@ -40,7 +40,7 @@ def dantzig_epsilon(sigma: float, n: int) -> float:
 def lambda_max(
     A: MatrixLike, b: ArrayLike, *, weights: ArrayLike | None = None, real: bool = False
 ) -> float:
-    """The least `lam` at which `lasso` sets every penalised entry to zero: ``‖Aᴴb‖∞`` unweighted."""
+    """The least `lam` at which `lasso` zeroes every penalised entry: ``‖Aᴴb‖∞`` unweighted."""
     data = Data(A, b, {"real": real})
     data.operator()  # which checks A
     scales = read_weights(weights, data.shape)

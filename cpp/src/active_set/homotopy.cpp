@@ -7,6 +7,7 @@
 //     x(level) = fit - level inverse(G) s,    b - A x(level) = misfit + level A_S inverse(G) s,
 //
 // which gives the level that meets a ball's radius, and the limit for an equality, in closed form.
+#include "active_set/coordinate_descent.hpp"
 #include "active_set/methods.hpp"
 #include "active_set/restricted_lasso.hpp"
 #include "linalg/vectors.hpp"
@@ -39,23 +40,25 @@ class Homotopy {
         drift_(values_.size()) {}
 
   void run() {
-    adopt_start();
-    if (approach()) finish();
+    if (context_.start.x.size() > 0) x_ = context_.start.x;
+    model_.clip(x_);
+    model_.residual(x_, residual_);
+    double steepest = survey();
+    first_level_ = level_ = std::max(steepest, model_.misfit.softness);
+    if (level_ == 0) first_level_ = level_ = 1;
+    if (approach(steepest)) finish();
     if (!context_.certificate.holds()) offer();
   }
 
  private:
-  void adopt_start() {
-    if (context_.start.x.size() > 0) {
-      x_ = context_.start.x;
-      model_.clip(x_);
-      for (Index j = 0; j < x_.size(); ++j) {
-        if (x_[j] != 0) chosen_.push_back(j);
-      }
-      keep_highest(chosen_, x_.cwiseAbs(), model_.a->rows());
-      lasso_.add(chosen_, x_);
+  // The support of x, cut to what can be independent.
+  Indices leading_support() const {
+    Indices support;
+    for (Index j = 0; j < x_.size(); ++j) {
+      if (x_[j] != 0) support.push_back(j);
     }
-    read_point();
+    keep_highest(support, x_.cwiseAbs(), model_.a->rows());
+    return support;
   }
 
   void write_x() {
@@ -76,34 +79,40 @@ class Homotopy {
     passes_ += 1;
     double steepest = 0;
     for (Index j = 0; j < slope_.size(); ++j) {
-      const double weight = lasso_.weight(j);
-      scores_[j] = lasso_.pull(j, slope_[j]) / (weight > 0 ? weight : 1e-6 * model_.typical_weight);
+      const double weight = model_.weight_at(j);
+      scores_[j] = model_.pull(j, slope_[j]) / (weight > 0 ? weight : 1e-6 * model_.typical_weight);
       if (weight > 0) steepest = std::max(steepest, scores_[j]);
     }
     return steepest;
   }
 
-  // Adds the outside columns that `level` does not hold at zero, with some near misses.
-  // Returns how many there were of the first kind.
-  Index widen(double level, double near_miss) {
+  // Lists in chosen_ the outside columns that `level` does not hold at zero, with some near
+  // misses. Returns how many there are of the first kind.
+  template <class Holds>
+  Index choose_columns(double level, double near_miss, Index support, const Holds& holds) {
     chosen_.clear();
     Index pulled = 0;
     for (Index j = 0; j < scores_.size(); ++j) {
-      const bool free = lasso_.weight(j) == 0;
-      if (scores_[j] <= (free ? 0 : near_miss * level) || lasso_.columns().slot_of(j) >= 0)
-        continue;
+      const bool free = model_.weight_at(j) == 0;
+      if (scores_[j] <= (free ? 0 : near_miss * level) || holds(j)) continue;
       chosen_.push_back(j);
       pulled += free || scores_[j] > level * (1 + slack_) ? 1 : 0;
     }
-    if (pulled == 0) return 0;
-    const Index support = length(slots_);
-    keep_highest(chosen_, scores_,
-                 std::min(std::max({support, model_.a->rows() / 8, Index{16}}), 2 * pulled + 8));
-    stuck_ = lasso_.add(chosen_) == 0;
+    const Index room = std::max({support, std::min<Index>(model_.a->rows() / 8, 500), Index{16}});
+    keep_highest(chosen_, scores_, std::min(room, 2 * pulled + 8));
     return pulled;
   }
 
-  double remaining_work() const { return budget_ - passes_ * product_cost(*model_.a); }
+  Index widen(double level, double near_miss) {
+    const Index pulled = choose_columns(level, near_miss, length(slots_),
+                                        [&](Index j) { return lasso_.columns().slot_of(j) >= 0; });
+    if (pulled > 0) stuck_ = lasso_.add(chosen_) == 0;
+    return pulled;
+  }
+
+  double remaining_work() const {
+    return budget_ - rough_work_ - passes_ * product_cost(*model_.a);
+  }
 
   // Ends an iteration; true if the method must stop.
   bool must_stop(double steepest) {
@@ -124,42 +133,65 @@ class Homotopy {
     // A support near the number of rows changes one entry at a time, and a dense method does
     // better.
     const auto rows = real(model_.a->rows());
-    const bool crowded = budget_ < kInfinity && rows > 150 && real(length(slots_)) > 0.88 * rows;
+    const bool crowded =
+        budget_ < kInfinity && rows > 150 && real((x_.array() != 0).count()) > 0.9 * rows;
     return context_.monitor.step(x_) || stuck_ || crowded || lasso_.work() > remaining_work() ||
            passes_ > 500;
   }
 
-  // The rough strides. False if the method must stop.
-  bool approach() {
-    const Misfit& misfit = model_.misfit;
-    double steepest = survey();
-    level_ = std::max(steepest, misfit.softness);
-    if (level_ == 0) level_ = 1;
-    first_level_ = level_;
-    for (int stride = 0; stride < 30; ++stride) {
-      const double floor = std::max(std::min(level_, kRoughStride * steepest), misfit.softness);
-      const double ratio = misfit.radius > 0 ? misfit.radius / norm(residual_) : 0;
-      const bool arrived =
-          misfit.softness > 0 ? level_ == misfit.softness : misfit.radius == 0 || ratio > 0.9;
-      if (floor == 0) break;
-      level_ = std::max(floor, level_ * std::min(ratio, 1.0));
-      const Index pulled = widen(level_, 0.9);
-      const bool few = 10 * pulled <= length(slots_);
-      for (int sweep = 0; sweep < 10; ++sweep) {
-        const double moved = lasso_.sweep(level_);
-        if (misfit.radius > 0) {
-          const double size = std::sqrt(std::max(lasso_.squared_residual(), 1e-14));
-          level_ = std::max(kRoughStride * floor,
-                            std::max(std::min(floor, level_),
-                                     level_ * std::sqrt(std::min(misfit.radius / size, 1.2))));
-        }
-        if (moved < (few ? 0.01 : 0.05) * level_ * model_.typical_weight) break;
-      }
-      read_point();
-      if (must_stop(steepest)) return false;
-      if ((few && arrived) || level_ < 1e-6 * first_level_) break;
-      steepest = survey();
+  // Sweeps until x has settled at the level, which for a ball follows the residual.
+  void settle(CoordinateDescent& descent, double floor, double accuracy) {
+    const double radius = model_.misfit.radius;
+    for (int sweep = 0; sweep < 24; ++sweep) {
+      const bool support_only = sweep % 4 != 0;
+      const double moved = descent.sweep(level_, support_only);
+      if (radius > 0)
+        level_ =
+            std::max(floor, level_ * std::sqrt(std::min(radius / descent.residual_norm(), 1.2)));
+      if (moved < accuracy * level_ * model_.typical_weight && !support_only) return;
     }
+  }
+
+  // The rough strides. False if the method must stop.
+  bool approach(double steepest) {
+    const Misfit& misfit = model_.misfit;
+    const Index rows = model_.a->rows();
+    // With many more rows than columns, the Gram matrix is cheaper than any sweep.
+    if (rows < 2 * model_.size()) {
+      CoordinateDescent descent(model_,
+                                std::min({model_.size(), 3 * rows + 64, 50000000 / rows + 64}));
+      descent.add(leading_support(), x_);
+      double earlier = level_;
+      for (int stride = 0; stride < 40 && level_ > 1e-4 * first_level_; ++stride) {
+        const double before = level_;
+        const double floor = std::max(std::min(level_, kRoughStride * steepest), misfit.softness);
+        if (floor == 0) break;
+        level_ = std::max(floor, level_ * std::min(misfit.radius / norm(residual_), 1.0));
+        const Index support = descent.support_size();
+        const Index pulled =
+            choose_columns(level_, 0.9, support, [&](Index j) { return descent.holds(j); });
+        descent.extrapolate(earlier > before ? std::min((before - level_) / (earlier - before), 0.7)
+                                             : 0);
+        earlier = before;
+        descent.add(chosen_, x_);
+        const bool closing = level_ > 0.9 * before && 4 * pulled <= support;
+        settle(descent, floor, closing ? 0.01 : 0.15);
+        descent.read(x_, residual_);
+        rough_work_ = descent.work();
+        if (must_stop(steepest)) return false;
+        steepest = survey();
+        // Exact steps pay once few entries are left to enter or leave the support.
+        const auto size = real(descent.support_size());
+        const bool arrived = misfit.is_equality()
+                                 ? size - real(support) <= 0.15 * size
+                                 : level_ > 0.9 * before && (closing || size < 100);
+        if (arrived && steepest < 1.15 * level_) break;
+      }
+    }
+    const Indices support = leading_support();
+    choose_columns(level_, 0.9, length(support), [&](Index j) { return x_[j] != 0; });
+    chosen_.insert(chosen_.begin(), support.begin(), support.end());
+    lasso_.add(chosen_, x_);
     return true;
   }
 
@@ -252,6 +284,7 @@ class Homotopy {
   RestrictedLasso lasso_;
   double slack_, data_;
   double passes_ = 0;
+  double rough_work_ = 0;
   double level_ = 0;
   double first_level_ = 0;
   double target_ = 0;
@@ -264,13 +297,17 @@ class Homotopy {
 
 }  // namespace
 
-bool homotopy_applies(const Model& model) {
+bool has_real_signed_entries(const Model& model) {
   const auto signs_only = [](const Vector& limits) {
     return (limits.array() == 0 || limits.array().isInf()).all();
   };
-  return model.is_separable() && model.penalty.group_size == 1 && model.misfit.is_euclidean() &&
-         model.ridge == 0 && (model.has_penalty() || model.misfit.softness > 0) &&
+  return model.is_separable() && model.penalty.group_size == 1 && model.ridge == 0 &&
          signs_only(model.lower) && signs_only(model.upper);
+}
+
+bool homotopy_applies(const Model& model) {
+  return has_real_signed_entries(model) && model.misfit.is_euclidean() &&
+         (model.has_penalty() || model.misfit.softness > 0);
 }
 
 void run_homotopy(const Context& context, double budget) { Homotopy(context, budget).run(); }

@@ -10,6 +10,7 @@ namespace l1magic {
 
 // Follows the lasso's solution as its level falls: real l1 with an equality, ball or squares
 // misfit, and at most sign constraints on x.
+bool has_real_signed_entries(const Model& model);
 bool homotopy_applies(const Model& model);
 void run_homotopy(const Context& context, double budget);
 

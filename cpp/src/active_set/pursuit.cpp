@@ -179,6 +179,7 @@ Solution matching_pursuit(const OperatorPtr& a, const Vector& b, const PursuitGo
   }
   const ThreadLimit limit(options.threads);
   Monitor monitor(options);
+  monitor.describe({}, a->cols());
   monitor.begin(Method::kActiveSet);
   const OperatorPtr counted = scaled(a, 1, [&monitor] { monitor.count_product(); });
   Pursuit pursuit(*counted, b, goal);

@@ -16,18 +16,10 @@ RestrictedLasso::RestrictedLasso(const Model& model, Index capacity)
       scores_(capacity),
       in_face_(capacity) {}
 
-double RestrictedLasso::weight(Index column) const {
-  return model_.has_penalty() ? model_.penalty.weights[column] : 0;
-}
-
-double RestrictedLasso::pull(Index column, double slope) const {
-  const bool blocked = slope < 0 ? model_.upper_at(column) == 0 : model_.lower_at(column) == 0;
-  return blocked ? 0 : std::abs(slope);
-}
-
 bool RestrictedLasso::is_free(Index slot) const {
   const Index column = columns_.column(slot);
-  return weight(column) == 0 && model_.lower_at(column) < 0 && model_.upper_at(column) > 0;
+  return model_.weight_at(column) == 0 && model_.lower_at(column) < 0 &&
+         model_.upper_at(column) > 0;
 }
 
 Index RestrictedLasso::add(Indices columns, const Vector& values) {
@@ -39,7 +31,8 @@ Index RestrictedLasso::add(Indices columns, const Vector& values) {
     for (Index slot = 0; slot < first; ++slot) {
       if (x_[slot] != 0 || in_face_[slot]) continue;
       candidates_.push_back(slot);
-      scores_[slot] = -std::abs(pressure_[slot]) / (weight(columns_.column(slot)) + kEpsilon);
+      scores_[slot] =
+          -std::abs(pressure_[slot]) / (model_.weight_at(columns_.column(slot)) + kEpsilon);
     }
     keep_highest(candidates_, scores_, length(columns) - appended);
     evicted = length(candidates_);
@@ -65,35 +58,6 @@ void RestrictedLasso::refresh_gradient() {
     simd.add_scaled(-x_[slot], &columns_.gram()(0, slot), pressure_.data(), size);
     work_ += real(size);
   }
-}
-
-double RestrictedLasso::sweep(double level) {
-  const Index size = columns_.size();
-  const Matrix& gram = columns_.gram();
-  const Kernels& simd = kernels();
-  double largest = 0;
-  for (Index slot = 0; slot < size; ++slot) {
-    const Index column = columns_.column(slot);
-    const double threshold = level * weight(column);
-    if (x_[slot] == 0 && std::abs(pressure_[slot]) <= threshold) continue;
-    const double curvature = gram(slot, slot);
-    const double aim = pressure_[slot] + curvature * x_[slot];
-    const double excess = pull(column, -aim) - threshold;
-    const double value = excess > 0 && curvature > 0 ? std::copysign(excess / curvature, aim) : 0;
-    const double change = value - x_[slot];
-    if (change == 0) continue;
-    x_[slot] = value;
-    simd.add_scaled(-change, &gram(0, slot), pressure_.data(), size);
-    work_ += real(size);
-    largest = std::max(largest, std::abs(change) * curvature);
-  }
-  return largest;
-}
-
-double RestrictedLasso::squared_residual() const {
-  const Index size = columns_.size();
-  return model_.b.squaredNorm() -
-         x_.head(size).dot(columns_.correlation().head(size) + pressure_.head(size));
 }
 
 void RestrictedLasso::support(Indices& slots, Vector& values) const {
@@ -123,7 +87,7 @@ void RestrictedLasso::adopt_support() {
 
 void RestrictedLasso::face_slopes(Out slopes) const {
   for (Index i = 0; i < face_.size(); ++i)
-    slopes[i] = face_sign(i) * weight(columns_.column(face_.members()[i]));
+    slopes[i] = face_sign(i) * model_.weight_at(columns_.column(face_.members()[i]));
 }
 
 void RestrictedLasso::drop(Index position) {
@@ -203,7 +167,8 @@ bool RestrictedLasso::minimize(double level, double slack, double max_work, bool
       const Index column = columns_.column(slot);
       const double size = std::sqrt(columns_.gram()(slot, slot));
       scores_[slot] =
-          (pull(column, -pressure_[slot]) - level * weight(column) * (1 + slack)) / size;
+          (model_.pull(column, -pressure_[slot]) - level * model_.weight_at(column) * (1 + slack)) /
+          size;
       if (scores_[slot] > 16 * kEpsilon * data) candidates_.push_back(slot);
     }
     if (candidates_.empty()) return true;

@@ -5,8 +5,8 @@
 
 namespace l1magic {
 
-// The least of |A x - b|^2 / 2 + level sum weights |x| over the working columns, from their
-// Gram matrix: roughly by coordinate descent, or exactly by changing the support.
+// The exact least of |A x - b|^2 / 2 + level sum weights |x| over the working columns, from
+// their Gram matrix.
 class RestrictedLasso {
  public:
   RestrictedLasso(const Model& model, Index capacity);
@@ -18,14 +18,6 @@ class RestrictedLasso {
   // Adds columns, with x = 0 unless `values` are given. When full it evicts the least promising.
   // Returns how many it found room for.
   Index add(Indices columns, const Vector& values = {});
-  // How hard the gradient `slope` pulls entry `column` of x away from zero in a permitted
-  // direction.
-  double pull(Index column, double slope) const;
-  double weight(Index column) const;
-
-  // One pass of coordinate descent. Returns the largest move, as a change of gradient.
-  double sweep(double level);
-  double squared_residual() const;  // from the Gram matrix, so only to half precision
 
   // Lawson and Hanson's method with signs, adding many entries at a time. True if it ended at
   // the minimum; `changed` says whether the support differs from before.

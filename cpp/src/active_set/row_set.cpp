@@ -119,9 +119,9 @@ class RowSet {
       model_.a->adjoint(y_, entries.col(count));
       b[count] = dot(y_, model_.b);
     }
-    const Solution part =
-        subsolve_({std::make_shared<DenseOperator>(std::move(entries), true), b, {}, misfit},
-                  context_.monitor.inner_options(0.3 * context_.monitor.tolerance()));
+    const Solution part = subsolve_(
+        {std::make_shared<DenseOperator>(std::move(entries), true), b, {}, misfit},
+        context_.monitor.inner_options(0.3 * context_.monitor.tolerance(), Method::kInterior));
     x_ = part.x;
     if (merged) y_ *= -part.dual[count];
     y_(chosen_) = -part.dual.head(count);

@@ -22,7 +22,7 @@ Certificate::Certificate(const Model& model, Tolerance tolerance, Vector row_uni
 
 double Certificate::objective_noise(In x) const {
   const Misfit& misfit = model_.misfit;
-  const double rounding = 256 * model_.a->rounding();
+  const double rounding = 256 * kEpsilon + 4 * model_.a->rounding();
   double noise = 0;
   if (misfit.kind == Misfit::Kind::kPeak) {
     noise = rounding * data_size_;
@@ -55,7 +55,7 @@ Certificate::Measure Certificate::measure(In x) {
 
   // With b = 0 there is no scale but that of x, whose columns have norm near one.
   const double data = data_size_ > 0 ? data_size_ : std::min(norm(x), 1.0);
-  const double rounding = 16 * model_.a->rounding() * data;
+  const double rounding = (16 * kEpsilon + model_.a->rounding()) * data;
   point.excess = std::max(fit.excess - rounding, 0.0);
   point.violation = 0;
   if (fit.excess > 0)
@@ -74,17 +74,21 @@ Certificate::Measure Certificate::measure(In x) {
 
 // An infeasible point can undercut the optimum by about its excess times the multiplier,
 // so the test that decides adds that price to the gap.
-double Certificate::gap(const Measure& point, double bound, bool priced) const {
-  if (point.objective <= point.noise && bound <= point.noise) return 0;
-  const double price = point.excess * multiplier_size_ + point.pinned * pinned_multiplier_size_;
-  const double difference = std::abs(point.objective - bound) + (priced ? price : 0);
+double Certificate::gap(const Measure& point, bool priced) const {
+  if (point.objective <= point.noise && bound_ <= point.noise) {
+    // No multiplier prices a violation here, so hardly any is allowed.
+    return priced && point.excess > excused_ + 1e-3 * tolerance_.relative * data_size_ ? 1 : 0;
+  }
+  const double price = std::max(point.excess - excused_, 0.0) * multiplier_size_ +
+                       point.pinned * pinned_multiplier_size_;
+  const double difference = std::abs(point.objective - bound_) + (priced ? price : 0);
   if (priced && tolerance_.absolute_gap > 0)
     return difference * tolerance_.relative / tolerance_.absolute_gap;
-  return difference / std::max(point.objective, bound);
+  return difference / std::max(point.objective, bound_);
 }
 
-double Certificate::error(const Measure& point, double bound) const {
-  const double error = std::max(gap(point, bound, true), point.violation) / tolerance_.relative;
+double Certificate::error(const Measure& point) const {
+  const double error = std::max(gap(point, true), point.violation) / tolerance_.relative;
   return std::isnan(error) ? kInfinity : error;
 }
 
@@ -92,17 +96,17 @@ bool Certificate::offer_primal(In x, bool prefer) {
   if (!x.allFinite()) return false;
   trial_x_ = x;
   model_.clip(trial_x_);
-  latest_ = measure(trial_x_);
+  const Measure offered = measure(trial_x_);
   // The violation weighs double, so that an infeasible point cannot win by meeting a weak bound.
   const auto rank = [&](const Measure& point) {
-    const double cost = gap(point, bound_, true) + 2 * point.violation;
+    const double cost = gap(point, true) + 2 * point.violation;
     const bool feasible = point.violation <= tolerance_.relative;
     return std::tuple(error(point) > 1, feasible && bound_ == 0 ? 1 : cost, point.objective);
   };
   const bool kept =
-      x_.size() == 0 || (prefer && error(latest_) <= 1) || rank(latest_) < rank(best_);
+      x_.size() == 0 || (prefer && error(offered) <= 1) || rank(offered) < rank(best_);
   if (!kept) return false;
-  best_ = latest_;
+  best_ = offered;
   x_ = trial_x_;
   residual_.swap(trial_residual_);
   return true;
@@ -119,7 +123,6 @@ void Certificate::offer_dual(In y, In p, In q) {
   }
   if (x_.size() == 0) trial_x_.setZero();
   const double bound = prover_.prove(trial_y_, trial_p_, trial_q_, x_.size() > 0 ? x_ : trial_x_);
-  latest_bound_ = std::max(bound, 0.0);
   if (!(bound > bound_)) return;
   bound_ = bound;
   y_.swap(trial_y_);
@@ -129,8 +132,9 @@ void Certificate::offer_dual(In y, In p, In q) {
     pinned_multiplier_size_ = evaluate(model_.penalty, p_).pinned;
 }
 
-void Certificate::forget_dual() {
-  bound_ = latest_bound_ = multiplier_size_ = pinned_multiplier_size_ = 0;
+void Certificate::excuse(double excess) {
+  excused_ = excess;
+  bound_ = multiplier_size_ = pinned_multiplier_size_ = 0;
   y_.setZero();
   p_.setZero();
 }

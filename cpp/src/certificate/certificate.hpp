@@ -22,17 +22,17 @@ class Certificate {
   bool offer_primal(In x, bool prefer = false);
   // p and q, the multipliers of L x and of the bounds, are read only if L is not the identity.
   void offer_dual(In y, In p = Vector(), In q = Vector());
-  // Back to the bound zero, which y = 0 proves.
-  void forget_dual();
+  // For constraints that no point meets more nearly than `excess`: that much is not priced into
+  // the gap, and the dual point, which may have run off to prove it, is dropped.
+  void excuse(double excess);
 
   bool holds() const { return x_.size() > 0 && error(best_) <= 1; }
   // The larger of gap and violation, in units of their tolerances.
   double error() const { return x_.size() > 0 ? error(best_) : kInfinity; }
-  // The same for the last pair of points offered.
-  double latest_error() const { return error(latest_, latest_bound_); }
+
   double objective() const { return best_.objective; }
   double lower_bound() const { return bound_; }
-  double gap() const { return gap(best_, bound_, false); }
+  double gap() const { return gap(best_, false); }
   double violation() const { return best_.violation; }
   const Vector& x() const { return x_; }
   const Vector& y() const { return y_; }
@@ -52,9 +52,8 @@ class Certificate {
 
   Measure measure(In x);
   double objective_noise(In x) const;
-  double gap(const Measure& point, double bound, bool priced) const;
-  double error(const Measure& point, double bound) const;
-  double error(const Measure& point) const { return error(point, bound_); }
+  double gap(const Measure& point, bool priced) const;
+  double error(const Measure& point) const;
 
   const Model& model_;
   Tolerance tolerance_;
@@ -62,9 +61,9 @@ class Certificate {
   DualBound prover_;
   double data_size_;
 
-  Measure best_, latest_;
+  Measure best_;
   double bound_ = 0;
-  double latest_bound_ = 0;
+  double excused_ = 0;
   double multiplier_size_ = 0;
   double pinned_multiplier_size_ = 0;
   Vector x_, residual_, y_, p_;

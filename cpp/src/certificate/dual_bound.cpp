@@ -47,11 +47,6 @@ double DualBound::best_scale(In y, double limit, double linear, double quadratic
   return scale < kInfinity ? scale : 1;
 }
 
-double DualBound::weight_at(Index i) const {
-  const Vector& weights = model_.penalty.weights;
-  return model_.has_penalty() ? weights[i < weights.size() ? i : i % weights.size()] : 0;
-}
-
 // How far from zero rounding alone may leave entry i of K'y.
 double DualBound::slope_rounding(Index i, double multiplier_norm) const {
   const SquaredNorms* norms = model_.a->norms();
@@ -73,7 +68,7 @@ bool DualBound::cancel_free_slopes(Out y) {
     Indices held = round == 0 ? Indices() : held_;
     bool pulled = false;
     for (Index i = 0; i < slope_.size(); ++i) {
-      if (weight_at(i) > 0) continue;
+      if (model_.weight_at(i) > 0) continue;
       const bool pulls = pull_at(i) > slope_rounding(i, size);
       pulled = pulled || pulls;
       if (pulls || (model_.lower_at(i) == -kInfinity && model_.upper_at(i) == kInfinity))
@@ -114,7 +109,7 @@ double DualBound::separable_scale() const {
 double DualBound::separable_value(double scale) const {
   double total = 0;
   for (Index i = 0; i < model_.lower.size(); ++i) {
-    const double weight = weight_at(i);
+    const double weight = model_.weight_at(i);
     if (weight == kInfinity) continue;
     const auto value = [&](double x) {
       return std::isfinite(x) ? weight * std::abs(x) + scale * slope_[i] * x : kInfinity;
@@ -130,7 +125,7 @@ double DualBound::prove_separable(Out y, In x) {
   if (has_free_entries_ && !cancel_free_slopes(y)) return -kInfinity;
   double leftover = 0;
   for (Index i = 0; has_free_entries_ && i < x.size(); ++i) {
-    if (weight_at(i) == 0) leftover += pull_at(i) * std::abs(x[i]);
+    if (model_.weight_at(i) == 0) leftover += pull_at(i) * std::abs(x[i]);
   }
   const double quadratic = model_.ridge > 0 ? dot(slope_, slope_) / model_.ridge : 0;
   const auto value = [&](double scale) {

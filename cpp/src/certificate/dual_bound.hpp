@@ -29,7 +29,6 @@ class DualBound {
   double prove_separable(Out y, In x);
   double prove_coupled(Out y, Out p, Out q, In x);
 
-  double weight_at(Index i) const;
   double slope_rounding(Index i, double multiplier_norm) const;
   double pull_at(Index i) const;
   bool cancel_free_slopes(Out y);

@@ -13,7 +13,8 @@ Monitor::Monitor(const Options& options) : options_(options), next_poll_(kPollSe
   history_.reserve(kHistoryLength + 1);
 }
 
-void Monitor::set_units(const Units& units) {
+void Monitor::describe(const Units& units, Index unknowns) {
+  if (options_.callback) shown_.resize(unknowns);
   x_unit_ = units.x;
   objective_unit_ = units.objective;
 }
@@ -60,7 +61,7 @@ bool Monitor::step(In x) {
     fresh_ = false;
   }
   if (options_.callback) {
-    shown_ = x_unit_ * x;
+    shown_ = x_unit_ * x.head(shown_.size());
     if (options_.callback(progress_, shown_)) interruption_ = Status::kStopped;
   }
   if (!interrupted() && progress_.iteration >= options_.max_iterations)
@@ -74,8 +75,9 @@ double Monitor::tolerance(double objective) const {
                       : options_.tolerance;
 }
 
-Options Monitor::inner_options(double tolerance) const {
+Options Monitor::inner_options(double tolerance, Method method) const {
   Options inner;
+  inner.method = method;
   inner.tolerance = tolerance;
   inner.time_limit = options_.time_limit - seconds();
   inner.poll = options_.poll;

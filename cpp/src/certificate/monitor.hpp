@@ -14,7 +14,8 @@ class Monitor {
  public:
   explicit Monitor(const Options& options);
 
-  void set_units(const Units& units);
+  // Callbacks see the first `unknowns` entries of x, in the caller's units.
+  void describe(const Units& units, Index unknowns);
   void begin(Method method) { progress_.method = method; }
   void count_product();
 
@@ -31,7 +32,7 @@ class Monitor {
   double tolerance(double objective) const;
   double tolerance() const { return options_.tolerance; }
   // Options for a solve within this one, which shares its clock.
-  Options inner_options(double tolerance) const;
+  Options inner_options(double tolerance, Method method = Method::kAuto) const;
 
   // Everything but the certificate's part. `reached` says whether that holds.
   void write(Solution& solution, bool reached);

@@ -25,21 +25,29 @@ T smaller(T a, T b) {
   return a < b ? a : b;
 }
 
-double dot(const double* x, const double* y, Size n) {
-  // Two halves at once hide the latency of the additions.
-  const Size half = n / 16 * 8;
-  double front = 0;
-  double back = 0;
-  L1MAGIC_SIMD(reduction(+ : front, back))
-  for (Size i = 0; i < half; ++i) {
-    front += x[i] * y[i];
-    back += x[half + i] * y[half + i];
+template <class T>
+T dot(const T* x, const T* y, Size n) {
+  // Independent lanes hide the latency of the additions, and are folded as vectors too.
+  constexpr Size kLanes = 128 / sizeof(T);
+  constexpr Size kQuarter = kLanes / 4;
+  T lanes[kLanes] = {};  // NOLINT(modernize-avoid-c-arrays): std::array is inline code
+  Size i = 0;
+  for (; i + kLanes <= n; i += kLanes) {
+    for (Size k = 0; k < kLanes; ++k) lanes[k] += x[i + k] * y[i + k];
   }
-  for (Size i = 2 * half; i < n; ++i) back += x[i] * y[i];
-  return front + back;
+  for (Size k = 0; k < 2 * kQuarter; ++k) lanes[k] += lanes[k + 2 * kQuarter];
+  for (Size k = 0; k < kQuarter; ++k) lanes[k] += lanes[k + kQuarter];
+  for (; i + kQuarter <= n; i += kQuarter) {
+    for (Size k = 0; k < kQuarter; ++k) lanes[k] += x[i + k] * y[i + k];
+  }
+  T sum = 0;
+  for (; i < n; ++i) sum += x[i] * y[i];
+  for (Size k = 0; k < kQuarter; ++k) sum += lanes[k];
+  return sum;
 }
 
-void add_scaled(double a, const double* x, double* y, Size n) {
+template <class T>
+void add_scaled(T a, const T* x, T* y, Size n) {
   L1MAGIC_SIMD()
   for (Size i = 0; i < n; ++i) y[i] += a * x[i];
 }
@@ -116,6 +124,8 @@ StepSums measure_step(const MomentumStep& from, const double* next, const double
 
 constexpr Size kBlock = 512;  // pixels whose scratch stays in the first-level cache
 
+constexpr float kTiny = 1e-30F;  // keeps sums of squares clear of zero and of slow subnormals
+
 void tv_correct(const DualComponent* axes, Size count, const float* low, const float* high,
                 float* correction, Size begin, Size end) {
   const float* first = axes[0].lookahead;
@@ -145,12 +155,20 @@ float ascended(const DualComponent& c, float step, Size i) {
 }
 
 float shrinkage(float squared_norm, float weight) {
-  return smaller(weight / sqrtf(squared_norm + 1e-30F), 1.0F);
+  return smaller(weight / sqrtf(squared_norm), 1.0F);
 }
 
 void settle(const DualComponent& c, float value, float momentum, Size i) {
   c.lookahead[i] = value + momentum * (value - c.dual[i]);
   c.dual[i] = value;
+}
+
+void tv_ascend_singles(DualComponent c, const float* weights, float step, float momentum,
+                       Size begin, Size end) {
+  L1MAGIC_SIMD()
+  for (Size i = begin; i < end; ++i) {
+    settle(c, smaller(larger(ascended(c, step, i), -weights[i]), weights[i]), momentum, i);
+  }
 }
 
 void tv_ascend_pairs(const DualComponent* group, const float* weights, float step, float momentum,
@@ -161,7 +179,7 @@ void tv_ascend_pairs(const DualComponent* group, const float* weights, float ste
   for (Size i = begin; i < end; ++i) {
     const float a = ascended(down, step, i);
     const float b = ascended(across, step, i);
-    const float factor = shrinkage(a * a + b * b, weights[i]);
+    const float factor = shrinkage(a * a + kTiny + b * b, weights[i]);
     settle(down, factor * a, momentum, i);
     settle(across, factor * b, momentum, i);
   }
@@ -169,13 +187,12 @@ void tv_ascend_pairs(const DualComponent* group, const float* weights, float ste
 
 void tv_ascend(const DualComponent* group, Size count, const float* weights, float step,
                float momentum, Size begin, Size end) {
-  if (count == 2) {
-    tv_ascend_pairs(group, weights, step, momentum, begin, end);
-    return;
-  }
+  if (count == 1) return tv_ascend_singles(group[0], weights, step, momentum, begin, end);
+  if (count == 2) return tv_ascend_pairs(group, weights, step, momentum, begin, end);
   for (Size first = begin; first < end; first += kBlock) {
     const Size n = smaller(kBlock, end - first);
-    float factor[kBlock] = {};  // NOLINT(modernize-avoid-c-arrays): std::array is inline code
+    float factor[kBlock];  // NOLINT(modernize-avoid-c-arrays): std::array is inline code
+    for (float& square : factor) square = kTiny;
     for (Size k = 0; k < count; ++k) {
       const DualComponent c = group[k];
       L1MAGIC_SIMD()
@@ -225,8 +242,10 @@ void hadamard(double* x, Size n) {  // NOLINT(misc-no-recursion)
 
 extern const Kernels kTable;
 const Kernels kTable = {L1MAGIC_NAME(L1MAGIC_ISA),
-                        dot,
-                        add_scaled,
+                        dot<double>,
+                        add_scaled<double>,
+                        dot<float>,
+                        add_scaled<float>,
                         combine,
                         add_squares,
                         rotate,

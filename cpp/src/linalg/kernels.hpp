@@ -40,6 +40,8 @@ struct Kernels {
   double (*dot)(const double* x, const double* y, Size n);
   // y += a x
   void (*add_scaled)(double a, const double* x, double* y, Size n);
+  float (*dot_single)(const float* x, const float* y, Size n);
+  void (*add_scaled_single)(float a, const float* x, float* y, Size n);
   // out = a x + b y, where out may be x or y
   void (*combine)(double a, const double* x, double b, const double* y, double* out, Size n);
   // sums += x^2; returns |x|^2

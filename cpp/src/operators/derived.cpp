@@ -225,24 +225,30 @@ void gather_rows(const Operator& a, const Indices& rows, MatrixOut out) {
   gather(a, true, rows, out);
 }
 
-double squared_operator_norm(const Operator& a, const Vector& metric) {
+LeadingSingular leading_singular(const Operator& a, const Vector& metric, const Vector& excluded) {
   Vector y = random_vector(a.rows(), 1);
   Vector image(a.rows());
   Vector x(a.cols());
+  const auto exclude = [&](Vector& v) {
+    if (excluded.size() > 0) v -= dot(excluded, v) * excluded;
+  };
+  exclude(y);
   double estimate = 0;
-  for (int iteration = 0; iteration < 30; ++iteration) {
+  for (int iteration = 0; iteration < 30 && norm(y) > 0; ++iteration) {
     y /= norm(y);
     a.adjoint(y, x);
     if (metric.size() > 0) x.array() *= metric.array();
     a.forward(x, image);
+    exclude(image);
     const double previous = estimate;
     estimate = norm(image);
-    if (estimate == 0) return 0;
-    if (estimate - dot(y, image) <= 1e4 * a.rounding() * estimate) return estimate;
-    if (iteration >= 8 && estimate - previous < 1e-3 * estimate) break;
+    if (estimate == 0) break;
+    const double defect = 1 - dot(y, image) / estimate;
+    if (defect <= 1e4 * a.rounding()) return {estimate, image / estimate, iteration > 1};
+    if (iteration >= 8 && estimate - previous < 1e-3 * estimate && defect > 1e-6) break;
     y.swap(image);
   }
-  return 1.08 * estimate;  // power iteration approaches from below
+  return {1.08 * estimate, {}, false};  // power iteration approaches from below
 }
 
 Vector probe_squared_norms(const Operator& a, bool of_rows, int probes) {

@@ -22,9 +22,15 @@ OperatorPtr with_entries(const OperatorPtr& a);
 void gather_columns(const Operator& a, const Indices& cols, MatrixOut out);
 void gather_rows(const Operator& a, const Indices& rows, MatrixOut out);
 
-// An upper estimate of |a diag(sqrt(metric))|^2, exact for orthonormal rows or columns.
-// An empty metric is the identity.
-double squared_operator_norm(const Operator& a, const Vector& metric = {});
+struct LeadingSingular {
+  double squared_value = 0;  // an upper estimate, exact for orthonormal rows or columns
+  Vector vector;             // on the left
+  bool stands_out = false;   // the value lies well above the next, so the vector is accurate
+};
+
+// Of a diag(sqrt(metric)), across the unit vector `excluded`. Either may be empty.
+LeadingSingular leading_singular(const Operator& a, const Vector& metric = {},
+                                 const Vector& excluded = {});
 // The mean squared norm of a column: exact, or from one random product.
 double mean_squared_column_norm(const Operator& a);
 // Estimates of the squared norms of the rows or columns, from `probes` random products.

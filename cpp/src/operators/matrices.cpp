@@ -1,5 +1,7 @@
 #include "l1magic/operators/matrices.hpp"
 
+#include <stdexcept>
+
 #include "linalg/blas.hpp"
 #include "linalg/kernels.hpp"
 #include "linalg/parallel.hpp"
@@ -67,6 +69,42 @@ const SquaredNorms* DenseOperator::norms() const {
     if (view_.row_major) norms_.rows.swap(norms_.columns);
   });
   return &norms_;
+}
+
+ComplexDenseOperator::ComplexDenseOperator(const DenseView& view)
+    : Operator(view.rows, view.cols), whole_(view) {
+  if (!view.row_major || view.rows % 2 != 0 || view.cols % 2 != 0 || view.scale != 1) {
+    throw std::invalid_argument("a complex matrix needs an unscaled row-major real form");
+  }
+}
+
+void ComplexDenseOperator::forward(In x, Out y) const {
+  const Index m = rows() / 2;
+  const Index n = cols() / 2;
+  parallel_for(m, kStreamGrain / n, [&](Index begin, Index end) {
+    const Kernels& simd = kernels();
+    for (Index i = begin; i < end; ++i) {
+      const double* row = dense()->data + i * cols();
+      y[i] = simd.dot(row, x.data(), 2 * n);
+      y[m + i] = simd.dot(row, x.data() + n, n) - simd.dot(row + n, x.data(), n);
+    }
+  });
+}
+
+void ComplexDenseOperator::adjoint(In y, Out x) const {
+  const Index m = rows() / 2;
+  const Index n = cols() / 2;
+  x.setZero();
+  parallel_for(n, std::max<Index>(kStreamGrain / m, 512), [&](Index begin, Index end) {
+    const Kernels& simd = kernels();
+    for (Index i = 0; i < m; ++i) {
+      const double* row = dense()->data + i * cols() + begin;
+      simd.add_scaled(y[i], row, &x[begin], end - begin);
+      simd.add_scaled(y[m + i], row, &x[n + begin], end - begin);
+      simd.add_scaled(y[i], row + n, &x[n + begin], end - begin);
+      simd.add_scaled(-y[m + i], row + n, &x[begin], end - begin);
+    }
+  });
 }
 
 SparseOperator::SparseOperator(const SparseMatrix& matrix)

@@ -24,6 +24,17 @@ struct Model : Problem {
   double lower_at(Index i) const { return has_bounds() ? lower[i] : -kInfinity; }
   double upper_at(Index i) const { return has_bounds() ? upper[i] : kInfinity; }
 
+  // The weight on entry i of L x.
+  double weight_at(Index i) const {
+    const Vector& weights = penalty.weights;
+    return has_penalty() ? weights[i < weights.size() ? i : i % weights.size()] : 0;
+  }
+  // How hard the gradient `slope` pulls x[i] away from zero, in a direction that the bounds permit.
+  double pull(Index i, double slope) const {
+    const bool blocked = has_bounds() && (slope < 0 ? upper[i] : lower[i]) == 0;
+    return blocked ? 0 : std::abs(slope);
+  }
+
   void residual(In x, Out r) const;           // K x - target
   void transform(In x, Out z) const;          // L x
   void transform_adjoint(In p, Out x) const;  // L' p

@@ -1,4 +1,6 @@
 // The saddle system reduced to one dense positive definite matrix.
+#include <optional>
+
 #include "linalg/blas.hpp"
 #include "linalg/cholesky.hpp"
 #include "operators/derived.hpp"

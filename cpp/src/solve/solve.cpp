@@ -91,10 +91,11 @@ Solution solve(Problem problem, const Options& options) {
   validate(problem);
   const ThreadLimit limit(options.threads);
   Monitor monitor(options);
+  const bool as_the_toolbox =
+      options.method == Method::kClassic && options.classic.absolute_gap > 0;
   const Problem original = problem.misfit.is_equality() ? problem : Problem{};
-  const Units units = normalize(problem, options.classic.absolute_gap == 0,
-                                [&monitor] { monitor.count_product(); });
-  monitor.set_units(units);
+  const Units units = normalize(problem, !as_the_toolbox, [&monitor] { monitor.count_product(); });
+  monitor.describe(units, problem.a->cols());
   const Model model(std::move(problem));
   validate(options, model);
   require_applicable(model, options.method);
@@ -102,7 +103,8 @@ Solution solve(Problem problem, const Options& options) {
   if (model.is_separable() || start.penalty_dual.size() != model.transformed_size())
     start.penalty_dual.resize(0);
 
-  Certificate certificate(model, {options.tolerance, options.classic.absolute_gap}, units.rows);
+  Certificate certificate(
+      model, {options.tolerance, options.classic.absolute_gap / units.objective}, units.rows);
   const Context context{model, certificate, monitor, start};
   monitor.begin(options.method);
   offer_obvious_points(context);
@@ -118,7 +120,7 @@ Solution solve(Problem problem, const Options& options) {
     // The methods aim for what can be reached; the certificate still judges against b.
     Problem relaxed = model;
     relaxed.b = nearest.b;
-    certificate.forget_dual();
+    certificate.excuse(1.001 * (model.b - nearest.b).norm());
     run_methods({Model(std::move(relaxed)), certificate, monitor, start}, options, [] {});
   }
 

@@ -10,6 +10,7 @@
 #include "newton/methods.hpp"
 #include "operators/derived.hpp"
 #include "saddle/plan.hpp"
+#include "solve/outliers.hpp"
 #include "splitting/methods.hpp"
 
 namespace l1magic {
@@ -21,11 +22,6 @@ constexpr double kBriefly = 2e7;
 constexpr double kSeconds = 1e10;
 constexpr double kMinutes = 1e12;
 constexpr Index kUnlimited = std::numeric_limits<Index>::max();
-
-Solution subsolve(Problem problem, Options options) {
-  options.method = Method::kInterior;
-  return solve(std::move(problem), options);
-}
 
 class Strategy {
  public:
@@ -65,7 +61,7 @@ class Strategy {
       return;
     }
     if (suits_active_set(time)) {
-      if (active_set(std::max(0.6 * time, kBriefly))) return;
+      if (active_set(std::max(std::min(0.6 * time, 10000 * step_time_), kBriefly))) return;
     } else if (!nested_applies(model_) || tolerance >= 1e-6 || time > kSeconds) {
       if (specialised_splitting(0.7 * time)) return;
     }
@@ -85,11 +81,16 @@ class Strategy {
   }
 
   bool suits_active_set(double interior_time) const {
-    if (model_.a->dense() == nullptr) return false;
-    if (homotopy_applies(model_)) return true;
-    if (row_set_applies(model_)) return model_.a->rows() > 30 * model_.size() + 1000;
-    return column_set_applies(model_) && !accelerated_applies(model_) &&
-           interior_time > 2 * kBriefly && model_.misfit.kind == Misfit::Kind::kCorrelation;
+    // It takes columns out of A, which costs an operator a product each and makes sparse ones
+    // dense.
+    const bool small = model_.a->sparse() != nullptr ? model_.a->rows() * model_.size() <= 100000
+                                                     : model_.size() <= 128;
+    if (homotopy_applies(model_)) return model_.a->dense() != nullptr || small;
+    if (can_lift_outliers(model_)) return true;
+    if (row_set_applies(model_))
+      return model_.a->dense() != nullptr && model_.a->rows() > 30 * model_.size() + 1000;
+    return column_set_applies(model_) && model_.misfit.kind == Misfit::Kind::kCorrelation &&
+           interior_time > kBriefly;
   }
 
   // True if there is nothing left to do.
@@ -120,10 +121,13 @@ class Strategy {
     const Context context = resume(Method::kActiveSet);
     if (homotopy_applies(model_)) {
       run_homotopy(context, budget);
+    } else if (can_lift_outliers(model_)) {
+      run_with_lifted_outliers(context,
+                               [&](const Context& lifted) { run_homotopy(lifted, budget); });
     } else if (row_set_applies(model_)) {
-      run_row_set(context, subsolve, budget);
+      run_row_set(context, solve, budget);
     } else {
-      run_column_set(context, subsolve, budget);
+      run_column_set(context, solve, budget);
     }
     return context_.finished();
   }

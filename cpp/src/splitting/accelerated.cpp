@@ -62,6 +62,7 @@ class AcceleratedMethod {
         }
       }
       if (stationarity_ == 0 && at_final_level) break;
+      if (iteration % 32 == 0 && is_crowded()) break;
       if (checkpoints_.due(iteration) &&
           !checkpoints_.record(iteration,
                                stationarity_ * level_ / (tolerance * tolerance * first_level))) {
@@ -118,8 +119,8 @@ class AcceleratedMethod {
                       std::max(a.largest, b.largest)};
     };
     combine(1 + from.momentum, residual_, -from.momentum, previous_residual_, previous_residual_);
-    curvature_ /= 1.1;
     StepSums sums{};
+    double met = 0;
     while (true) {
       if (!entrywise) {
         kernels().descend(from, 1 / curvature_, next_.data(), 0, next_.size());
@@ -130,13 +131,12 @@ class AcceleratedMethod {
       const double change =
           (next_residual_ - previous_residual_).norm() - 8 * model_.a->rounding() * norm(model_.b);
       if (!std::isfinite(change) || !std::isfinite(sums.squared_length)) return false;
-      const double met =
-          change > 0 && sums.squared_length > 0 ? square(change) / sums.squared_length : 0;
+      met = change > 0 && sums.squared_length > 0 ? square(change) / sums.squared_length : 0;
       if (met <= 1.3 * curvature_) break;
       curvature_ = std::max(met, 1.5 * curvature_);
     }
     stationarity_ = sums.largest * curvature_ / level_;
-    if (sums.squared_length == 0) curvature_ *= 1.1;
+    if (met > 0) curvature_ = std::max(curvature_ / 1.1, met);
     age_ = sums.backtrack > 0 ? 1 : next_age;
     previous_x_.swap(x_);
     x_.swap(next_);
@@ -158,6 +158,14 @@ class AcceleratedMethod {
     const bool arrived = level_ == final_level_;
     level_ = std::max(lowered, final_level_);
     return arrived;
+  }
+
+  // Near one nonzero for each row, the support's columns are ill-conditioned and the level would
+  // have to fall to nothing: a method that projects does better.
+  bool is_crowded() const {
+    return model_.misfit.is_equality() && model_.a->rows() < model_.size() &&
+           real((x_.array() != 0).count()) >
+               0.9 * real(model_.penalty.group_size * model_.a->rows());
   }
 
   void report() {

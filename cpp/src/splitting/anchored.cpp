@@ -43,10 +43,15 @@ void run_anchored(const Context& context, Effort effort, bool factored) {
     trial = scheme->x();
     certificate.offer_primal(trial);
     scheme->offer_dual(image, certificate);
-    if (model.misfit.is_constraint() &&
-        (sparse ? model.misfit.is_euclidean() : !certificate.holds())) {
-      sparse ? restorer.restore_on_support(trial, 25, factored) : restorer.restore(trial, 25);
+    if (sparse && model.misfit.is_constraint() && model.misfit.is_euclidean()) {
+      restorer.restore_on_support(trial, 15, factored);
       certificate.offer_primal(trial, true);
+    }
+    // A feasible point without exact zeros is better than none.
+    if (model.misfit.is_constraint() && !certificate.holds()) {
+      trial = scheme->x();
+      restorer.restore(trial, 25);
+      certificate.offer_primal(trial);
     }
     context.monitor.report(certificate);
   };

@@ -3,11 +3,10 @@
 //
 // A sweep of the prox costs far less than a product with A, so many sweeps a step
 // cut the products about tenfold.
-#include "operators/derived.hpp"
-#include "problem/misfit.hpp"
-#include "problem/penalty.hpp"
+#include "linalg/vectors.hpp"
 #include "problem/restore.hpp"
 #include "splitting/checkpoints.hpp"
+#include "splitting/misfit_step.hpp"
 #include "splitting/tv_prox.hpp"
 
 namespace l1magic {
@@ -24,15 +23,16 @@ class NestedMethod {
         checkpoints_(effort, 10),
         restorer_(model_, context.monitor.tolerance()),
         prox_(model_, context.start.penalty_dual),
-        squared_norm_(std::max(squared_operator_norm(*model_.k), kEpsilon)),
+        misfit_step_(model_),
         x_(model_.size()),
         next_x_(model_.size()),
         work_(model_.size()),
         y_(context.start.dual.size() > 0 ? context.start.dual : Vector::Zero(model_.k->rows())),
         next_y_(y_.size()),
         p_(model_.transformed_size()) {
-    model_.k->adjoint(model_.target, x_);
-    x_ /= squared_norm_;
+    next_y_ = model_.target;
+    misfit_step_.divide(next_y_);
+    model_.k->adjoint(next_y_, x_);
     if (context.start.x.size() > 0) x_ = context.start.x;
     model_.transform(x_, p_);
     const double roughness =
@@ -67,17 +67,15 @@ class NestedMethod {
     prox_.apply(work_, step_, sweeps_, next_x_);
     combine(2, next_x_, -1, x_, work_);
     model_.residual(work_, next_y_);
-    const double dual_step = 1 / (step_ * squared_norm_);
-    combine(1, y_, dual_step, next_y_, next_y_);
-    conjugate_prox(model_.misfit, dual_step, next_y_);
+    misfit_step_.ascend(y_, step_, next_y_);
     combine(1 - kRelaxation, x_, kRelaxation, next_x_, x_);
     combine(1 - kRelaxation, y_, kRelaxation, next_y_, y_);
   }
 
   // Moves the step halfway, in logarithms, to the one under which x and y have come equally far.
   void rebalance(bool settled) {
-    const double balanced =
-        (next_x_ - marked_x_).norm() / ((next_y_ - marked_y_).norm() * std::sqrt(squared_norm_));
+    const double balanced = (next_x_ - marked_x_).norm() /
+                            ((next_y_ - marked_y_).norm() * std::sqrt(misfit_step_.gain()));
     if (settled && std::isnormal(balanced))
       step_ *= std::clamp(std::sqrt(balanced / step_), 0.3, 3.0);
     marked_x_ = next_x_;
@@ -99,7 +97,7 @@ class NestedMethod {
   Checkpoints checkpoints_;
   Restorer restorer_;
   TvProx prox_;
-  double squared_norm_;
+  MisfitStep misfit_step_;
   double step_;
   int sweeps_;
   Vector x_, next_x_, marked_x_, work_, y_, next_y_, marked_y_, p_;

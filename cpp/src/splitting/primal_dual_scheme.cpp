@@ -1,7 +1,8 @@
 // Chambolle and Pock's primal-dual step on (x, y, p), with x divided by the root of its metric.
 #include "operators/derived.hpp"
-#include "problem/misfit.hpp"
+
 #include "problem/penalty.hpp"
+#include "splitting/misfit_step.hpp"
 #include "splitting/scheme.hpp"
 
 namespace l1magic {
@@ -14,15 +15,17 @@ class PrimalDualScheme final : public Scheme {
         start_(context.start),
         metric_(column_metric(model_)),
         root_(metric_.cwiseSqrt()),
+        misfit_step_(model_, metric_),
         x_(model_.size()),
         work_(model_.size()),
         bound_multiplier_(model_.is_separable() ? 0 : model_.lower.size()) {
     const double blocks = model_.is_separable() ? 1 : 2;
-    misfit_gain_ = blocks * std::max(squared_operator_norm(*model_.k, metric_), kEpsilon);
+    misfit_gain_ = blocks * misfit_step_.gain();
     if (const Gradient* gradient = model_.gradient()) {
       penalty_gain_ = blocks * gradient->squared_norm();
     } else if (!model_.is_separable()) {
-      penalty_gain_ = blocks * std::max(squared_operator_norm(*model_.penalty.transform), kEpsilon);
+      penalty_gain_ =
+          blocks * std::max(leading_singular(*model_.penalty.transform).squared_value, kEpsilon);
     }
   }
 
@@ -53,10 +56,9 @@ class PrimalDualScheme final : public Scheme {
     parts[0].of(image) = x_.cwiseQuotient(root_);
     work_ = 2 * x_ - root_.cwiseProduct(parts[0].of(state));
 
-    const double misfit_step = 1 / parts[1].weight;
     model_.residual(work_, parts[1].of(image));
-    combine(1, parts[1].of(state), misfit_step, parts[1].of(image), parts[1].of(image));
-    conjugate_prox(model_.misfit, misfit_step, parts[1].of(image));
+    misfit_step_.ascend(parts[1].of(state), parts[1].weight / misfit_step_.gain(),
+                        parts[1].of(image));
     if (model_.is_separable()) return true;
     model_.transform(work_, parts[2].of(image));
     combine(1, parts[2].of(state), 1 / parts[2].weight, parts[2].of(image), parts[2].of(image));
@@ -91,7 +93,9 @@ class PrimalDualScheme final : public Scheme {
 
   const Model& model_;
   const Point& start_;
-  Vector metric_, root_, x_, work_, bound_multiplier_;
+  Vector metric_, root_;
+  MisfitStep misfit_step_;
+  Vector x_, work_, bound_multiplier_;
   double misfit_gain_ = 1;  // one over the product of the primal step and each dual one
   double penalty_gain_ = 1;
   double first_step_ = 1;

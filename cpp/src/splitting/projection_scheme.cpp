@@ -36,8 +36,13 @@ class ProjectionScheme final : public Scheme {
         (model_.is_separable() ? 1 : 0.3) / (weight * std::sqrt(real(model_.size())));
     const bool x_is_free =
         model_.is_separable() && !model_.has_penalty() && !model_.has_bounds() && model_.ridge == 0;
-    first_steps_ = {x_is_free ? 1e6 * step : step,
-                    (model_.misfit.is_equality() ? 1e-4 : 0.3) * step, step * gain};
+    // A penalised misfit sets the size of its own multiplier, however small the weights are.
+    const double fit_step = model_.misfit.softness > 0 ? 3 : 3 / std::sqrt(real(model_.k->rows()));
+    const double shared = model_.misfit.is_constraint() ? step : std::min(step, fit_step);
+    first_steps_ = {x_is_free               ? 1e6 * step
+                    : model_.is_separable() ? step
+                                            : shared,
+                    (model_.misfit.is_equality() ? 1e-4 : 0.3) * shared, step * gain};
     steps_ = first_steps_;
     factor();
     Vector state = Vector::Zero(point_.size());

@@ -25,6 +25,21 @@ class DenseOperator final : public Operator {
   mutable SquaredNorms norms_;
 };
 
+// The real form [R, -I; I, R] of a complex matrix, borrowed and row-major. Products read only
+// its upper half.
+class ComplexDenseOperator final : public Operator {
+ public:
+  explicit ComplexDenseOperator(const DenseView& view);
+
+  void forward(In x, Out y) const override;
+  void adjoint(In y, Out x) const override;
+  const DenseView* dense() const override { return whole_.dense(); }
+  const SquaredNorms* norms() const override { return whole_.norms(); }
+
+ private:
+  DenseOperator whole_;
+};
+
 class SparseOperator final : public Operator {
  public:
   explicit SparseOperator(const SparseMatrix& matrix);
