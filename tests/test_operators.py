@@ -149,7 +149,6 @@ def test_real_fourier_takes_the_whole_half_spectrum(shape):
     assert np.linalg.matrix_rank(formed(operator)) == math.prod(shape)
 
 
-@pytest.mark.xfail(reason="the core multiplies these frequencies by √2 too")
 @pytest.mark.parametrize("shape", [(1,), (8,), (4, 6), (4, 3), (2, 1, 4)], ids=str)
 def test_real_fourier_at_zero_and_nyquist_frequencies(shape):
     rows, is_own_conjugate = real_fourier_rows(shape)

@@ -183,7 +183,7 @@ class Homotopy {
         // Exact steps pay once few entries are left to enter or leave the support.
         const auto size = real(descent.support_size());
         const bool arrived = misfit.is_equality()
-                                 ? size - real(support) <= 0.15 * size
+                                 ? size - real(support) <= (size > 200 ? 0.03 : 0.15) * size
                                  : level_ > 0.9 * before && (closing || size < 100);
         if (arrived && steepest < 1.15 * level_) break;
       }

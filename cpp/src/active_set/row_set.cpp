@@ -2,6 +2,7 @@
 //
 // For l1 those are the rows of smallest residual. The others keep their signs near the optimum,
 // so they add up to a single row (Portnoy and Koenker 1997). For Chebyshev they are the largest.
+#include "active_set/exact_fit.hpp"
 #include "active_set/methods.hpp"
 #include "linalg/cholesky.hpp"
 #include "linalg/memory.hpp"
@@ -31,7 +32,12 @@ class RowSet {
     auto band =
         static_cast<Index>(peak_ ? 6 * n + 20 : std::max(std::sqrt(real(rows_) * n), 8 * n + 20));
     model_.residual(x_, residual_);
-    if (band < rows_ && model_.a->has_entries()) approach(band);
+    const bool tall = is_very_tall(model_);
+    if (rows_ >= 2 * model_.size() && model_.a->has_entries()) approach(tall ? band : rows_);
+    // A band of most of the rows would save nothing.
+    if (!tall && budget < kInfinity) return;
+    if (!tall) band = rows_;
+    if (context_.certificate.holds()) return;
     scores_ = (peak_ ? 1 : -1) * residual_.cwiseAbs();
     for (Indices added = outside_rows(); !added.empty() && !context_.finished();) {
       keep_highest(added, scores_, band);
@@ -56,15 +62,16 @@ class RowSet {
   }
 
  private:
-  // Least squares, then for l1 steps along inverse(A'A) A' sign(r), which is Newton's direction
-  // for the smoothed problem when the residuals are alike in distribution.
+  // Least squares, then for l1 a try at an exact fit, and steps along inverse(A'A) A' sign(r).
+  // That is Newton's direction for the smoothed problem when the residuals are alike in
+  // distribution. They end once few enough signs change for a band of this size.
   void approach(Index band) {
     Cholesky gram(model_.size());
     WeightedGram(*model_.a, WeightedGram::Side::kColumns).assign_unweighted(gram.matrix);
     if (!gram.factor()) return;
     Vector direction(model_.size());
     Vector& image = scores_;
-    for (int pass = context_.start.x.size() > 0 ? 1 : 0; pass < (peak_ ? 1 : 15); ++pass) {
+    for (int pass = 0; pass < (peak_ || band == rows_ ? 1 : 15) && !context_.finished(); ++pass) {
       y_ = pass == 0 ? residual_ : model_.misfit.caps.cwiseProduct(residual_.cwiseSign());
       model_.a->adjoint(y_, direction);
       gram.solve(direction);
@@ -73,6 +80,7 @@ class RowSet {
       const Index flipped = (residual_.array() * (residual_ - step * image).array() < 0).count();
       x_ -= step * direction;
       residual_ -= step * image;
+      if (pass == 0 && !peak_) try_exact_fit(context_, gram, x_, residual_);
       if (context_.monitor.out_of_time() || (pass > 0 && 4 * flipped < band)) return;
     }
   }
@@ -157,6 +165,8 @@ class RowSet {
 };
 
 }  // namespace
+
+bool is_very_tall(const Model& model) { return model.a->rows() > 30 * model.size() + 1000; }
 
 bool row_set_applies(const Model& model) {
   const Misfit& misfit = model.misfit;

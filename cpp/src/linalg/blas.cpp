@@ -5,6 +5,7 @@
 
 #include "l1magic/linalg/backends.hpp"
 #include "linalg/kernels.hpp"
+#include "linalg/parallel.hpp"
 
 namespace l1magic {
 namespace {
@@ -74,6 +75,32 @@ void call_triangular(void* routine, const char* side, const char* transpose, Mat
                lower.data(), leading(lower), b.data(), leading(b));
 }
 
+// A matrix of a few megabytes fits the cores' own caches together, but not one alone. OpenBLAS
+// leaves it to one thread; sharing out the columns, the same way each time, is twice as fast.
+bool suits_shared_caches(MatrixIn a) {
+  return a.size() >= 150000 && a.size() <= 500000 && a.rows() >= 128 && a.cols() >= 16 &&
+         thread_limit() > 1;
+}
+
+void gemv_by_columns(bool transpose, double alpha, MatrixIn a, In x, Out y) {
+  constexpr int kChunks = 4;
+  thread_local Vector storage;
+  if (!transpose && storage.size() < kChunks * a.rows()) storage.resize(kChunks * a.rows());
+  Eigen::Map<Matrix> sums(storage.data(), transpose ? 0 : a.rows(), kChunks);
+  for_each_chunk(a.cols(), kChunks, [&](int chunk, Index begin, Index end) {
+    const Kernels& simd = kernels();
+    sums.col(chunk).setZero();
+    for (Index j = begin; j < end; ++j) {
+      if (transpose) {
+        y[j] = alpha * simd.dot(a.col(j).data(), x.data(), a.rows());
+      } else if (x[j] != 0) {
+        simd.add_scaled(alpha * x[j], a.col(j).data(), sums.col(chunk).data(), a.rows());
+      }
+    }
+  });
+  if (!transpose) y = sums.rowwise().sum();
+}
+
 }  // namespace
 
 void set_blas(const BlasRoutines& routines) { host_blas = routines; }
@@ -81,6 +108,7 @@ void set_blas(const BlasRoutines& routines) { host_blas = routines; }
 namespace blas {
 
 void gemv(bool transpose, double alpha, MatrixIn a, In x, Out y) {
+  if (suits_shared_caches(a)) return gemv_by_columns(transpose, alpha, a, x, y);
   y.setZero();
   if (usable(host_blas.dgemv, a)) {
     const double one = 1;

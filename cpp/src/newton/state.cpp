@@ -88,8 +88,13 @@ void NewtonState::evaluate() {
   collect_penalty_multiplier(0);
   model.transform_adjoint(multiplier_, dual_residual_);
   dual_residual_ += slope_ + bound_multiplier_ + model.ridge * x;
-  dual_scale_ = penalty ? model.typical_weight * std::pow(real(model.size()), 0.25)
-                        : std::max(norm(y) + norm(slope_), kEpsilon);
+  if (penalty) {
+    dual_scale_ = model.typical_weight * std::pow(real(model.size()), 0.25);
+  } else if (rows && rows->height() != Cones::Height::kFixed) {
+    dual_scale_ = norm(rows->h);
+  } else {
+    dual_scale_ = std::max(norm(y) + norm(slope_), kEpsilon);
+  }
 }
 
 double NewtonState::primal_residual() const {

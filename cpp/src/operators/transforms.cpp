@@ -80,14 +80,19 @@ RealFourier::RealFourier(Indices shape, Indices picks, Indices order, bool mean)
   for (const Index pick : picks_) mirrors_.push_back(mirror_of(shape_, pick));
 }
 
+double RealFourier::gain(Index pick) const {
+  return mirrors_[pick] == picks_[pick] ? 1 : std::sqrt(2.0);
+}
+
 void RealFourier::forward(In x, Out y) const {
   for (Index i = 0; i < signal_.size(); ++i) signal_[i] = x[order_[i]];
   fft().real_forward(shape_, order_.empty() ? x.data() : signal_.data(), spectrum_.data());
   const Index count = length(picks_);
   if (lead_ > 0) y[0] = spectrum_[0].real();
   for (Index i = 0; i < count; ++i) {
-    y[lead_ + i] = std::sqrt(2.0) * spectrum_[picks_[i]].real();
-    y[lead_ + count + i] = std::sqrt(2.0) * spectrum_[picks_[i]].imag();
+    const auto value = gain(i) * spectrum_[picks_[i]];
+    y[lead_ + i] = value.real();
+    y[lead_ + count + i] = value.imag();
   }
 }
 
@@ -96,7 +101,7 @@ void RealFourier::adjoint(In y, Out x) const {
   const Index count = length(picks_);
   if (lead_ > 0) spectrum_[0] = y[0];
   for (Index i = 0; i < count; ++i) {
-    const auto value = std::sqrt(0.5) * std::complex(y[lead_ + i], y[lead_ + count + i]);
+    const auto value = gain(i) / 2 * std::complex(y[lead_ + i], y[lead_ + count + i]);
     spectrum_[picks_[i]] += value;
     if (mirrors_[i] >= 0) spectrum_[mirrors_[i]] += std::conj(value);
   }

@@ -88,7 +88,7 @@ class Strategy {
     if (homotopy_applies(model_)) return model_.a->dense() != nullptr || small;
     if (can_lift_outliers(model_)) return true;
     if (row_set_applies(model_))
-      return model_.a->dense() != nullptr && model_.a->rows() > 30 * model_.size() + 1000;
+      return model_.a->dense() != nullptr && (model_.misfit.has_caps() || is_very_tall(model_));
     return column_set_applies(model_) && model_.misfit.kind == Misfit::Kind::kCorrelation &&
            interior_time > kBriefly;
   }

@@ -41,7 +41,8 @@ class PartialHadamard final : public PartialTransform {
 };
 
 // [mean;] real parts; imaginary parts of the entries `picks` of the half spectrum of x[order],
-// each part times sqrt(2). An empty `order` leaves x as it is.
+// each part times sqrt(2) unless the frequency is its own conjugate. An empty `order` leaves x as
+// it is.
 class RealFourier final : public Operator {
  public:
   RealFourier(Indices shape, Indices picks, Indices order, bool mean);
@@ -49,6 +50,8 @@ class RealFourier final : public Operator {
   void adjoint(In y, Out x) const override;
 
  private:
+  double gain(Index pick) const;
+
   Indices shape_, picks_, order_;
   Indices mirrors_;  // where a pick's conjugate lies in the half spectrum, or -1 if outside it
   Index lead_;
