@@ -152,7 +152,7 @@ TEST_P(Kernel, DescendAndMeasureStep) {
                             last_slope.data(), metric.data(), 0.4};
     Vector next = noise(n + 2, 7);
     Vector expected = next;
-    StepSums sums{0, 0, 0};
+    StepSums sums{};
     for (Index i = 1; i <= n; ++i) {
       const double z = 1.4 * x[i] - 0.4 * last_x[i];
       expected[i] = z - 0.3 * metric[i] * (1.4 * slope[i] - 0.4 * last_slope[i]);
@@ -164,6 +164,7 @@ TEST_P(Kernel, DescendAndMeasureStep) {
     EXPECT_NEAR(found.squared_length, sums.squared_length, 1e-10) << n;
     EXPECT_NEAR(found.backtrack, sums.backtrack, 1e-10) << n;
     EXPECT_NEAR(found.largest, sums.largest, 1e-13) << n;
+    EXPECT_EQ(found.nonzeros, real((next.segment(1, n).array() != 0).count())) << n;
     kernels().descend(from, 0.3, next.data(), 1, n + 1);
     EXPECT_TRUE(near(next, expected, 1e-15)) << n;
   }

@@ -77,7 +77,7 @@ Certificate::Measure Certificate::measure(In x) {
 double Certificate::gap(const Measure& point, bool priced) const {
   if (point.objective <= point.noise && bound_ <= point.noise) {
     // No multiplier prices a violation here, so hardly any is allowed.
-    return priced && point.excess > excused_ + 1e-3 * tolerance_.relative * data_size_ ? 1 : 0;
+    return priced && point.excess > excused_ + 0.02 * tolerance_.relative * data_size_ ? 1 : 0;
   }
   const double price = std::max(point.excess - excused_, 0.0) * multiplier_size_ +
                        point.pinned * pinned_multiplier_size_;

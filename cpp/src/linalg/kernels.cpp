@@ -110,7 +110,8 @@ StepSums measure_step(const MomentumStep& from, const double* next, const double
   double squared_length = 0;
   double backtrack = 0;
   double largest = 0;
-  L1MAGIC_SIMD(reduction(+ : squared_length, backtrack) reduction(max : largest))
+  double nonzeros = 0;
+  L1MAGIC_SIMD(reduction(+ : squared_length, backtrack, nonzeros) reduction(max : largest))
   for (Size i = begin; i < end; ++i) {
     const double change = next[i] - s.x[i] - s.momentum * (s.x[i] - s.previous_x[i]);
     const double slope = change / s.metric[i];
@@ -118,8 +119,9 @@ StepSums measure_step(const MomentumStep& from, const double* next, const double
     backtrack -= slope * (next[i] - s.x[i]);
     const double relative = fabs(slope) / reference[i];
     largest = largest > relative ? largest : relative;
+    nonzeros += next[i] != 0 ? 1.0 : 0.0;
   }
-  return {squared_length, backtrack, largest};
+  return {squared_length, backtrack, largest, nonzeros};
 }
 
 constexpr Size kBlock = 512;  // pixels whose scratch stays in the first-level cache

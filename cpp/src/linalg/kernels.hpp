@@ -22,6 +22,7 @@ struct StepSums {
   double squared_length;  // of next - z in the metric, where z is the extrapolated point
   double backtrack;       // (z - next) . (next - x), positive when momentum overshoots
   double largest;         // max |next - z| / (metric reference)
+  double nonzeros;
 };
 
 // One difference image of the total-variation dual, in single precision.

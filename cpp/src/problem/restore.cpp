@@ -8,7 +8,7 @@ namespace l1magic {
 
 Restorer::Restorer(const Model& model, double tolerance)
     : model_(model),
-      fit_(std::max(std::min(1e-3 * tolerance, 1e-8), 4 * model.a->rounding()) * norm(model.b)),
+      fit_(std::max(std::min(1e-2 * tolerance, 1e-8), 4 * model.a->rounding()) * norm(model.b)),
       residual_(model.a->rows()),
       start_(model.a->rows()),
       correlation_(model.misfit.kind == Misfit::Kind::kCorrelation ? model.size() : 0) {}

@@ -46,7 +46,7 @@ class AcceleratedMethod {
   void run() {
     const double first_level = choose_levels();
     const double tolerance = context_.monitor.tolerance();
-    double offer_below = (model_.misfit.is_equality() ? 0.4 : 1) * tolerance;
+    double offer_below = (model_.misfit.is_equality() ? 0.8 : 1) * tolerance;
     for (Index iteration = 1; step(); ++iteration) {
       const bool at_final_level = lower_level();
       if (iteration % 8 == 1) report();
@@ -62,7 +62,7 @@ class AcceleratedMethod {
         }
       }
       if (stationarity_ == 0 && at_final_level) break;
-      if (iteration % 32 == 0 && is_crowded()) break;
+      if (is_crowded()) break;
       if (checkpoints_.due(iteration) &&
           !checkpoints_.record(iteration,
                                stationarity_ * level_ / (tolerance * tolerance * first_level))) {
@@ -93,7 +93,7 @@ class AcceleratedMethod {
     } else if (model_.misfit.radius == 0) {
       // Below this, rounding in the residual would hide the multiplier's last digits.
       const double noise = 100 * model_.a->rounding() / tolerance;
-      final_level_ = first_level * std::min(std::max(tolerance, noise), 1e-4);
+      final_level_ = first_level * std::min(std::max(10 * tolerance, noise), 1e-4);
     }
     level_ = model_.has_penalty() ? std::max(level_ / 2, final_level_) : final_level_;
     if (level_ == 0) level_ = 1;
@@ -107,16 +107,23 @@ class AcceleratedMethod {
                             gradient_.data(), previous_gradient_.data(),
                             metric_.data(),   (age_ - 1) / next_age};
     const bool entrywise = model_.penalty.group_size == 1;
-    const auto measure = [&](Index begin, Index end) {
-      if (entrywise) {
-        kernels().descend(from, 1 / curvature_, next_.data(), begin, end);
-        separable_prox(model_, level_ / curvature_, metric_, next_, begin, end);
-      }
-      return kernels().measure_step(from, next_.data(), reference_.data(), begin, end);
-    };
     const auto merge = [](StepSums a, StepSums b) {
       return StepSums{a.squared_length + b.squared_length, a.backtrack + b.backtrack,
-                      std::max(a.largest, b.largest)};
+                      std::max(a.largest, b.largest), a.nonzeros + b.nonzeros};
+    };
+    // In blocks, so that the three kernels read each array from memory only once.
+    const auto measure = [&](Index begin, Index last) {
+      StepSums sums{};
+      for (Index end = 0; begin < last; begin = end) {
+        end = std::min(begin + 2048, last);
+        if (entrywise) {
+          kernels().descend(from, 1 / curvature_, next_.data(), begin, end);
+          separable_prox(model_, level_ / curvature_, metric_, next_, begin, end);
+        }
+        sums =
+            merge(sums, kernels().measure_step(from, next_.data(), reference_.data(), begin, end));
+      }
+      return sums;
     };
     combine(1 + from.momentum, residual_, -from.momentum, previous_residual_, previous_residual_);
     StepSums sums{};
@@ -135,6 +142,7 @@ class AcceleratedMethod {
       if (met <= 1.3 * curvature_) break;
       curvature_ = std::max(met, 1.5 * curvature_);
     }
+    fullness_ = sums.nonzeros / real(model_.a->rows() * model_.penalty.group_size);
     stationarity_ = sums.largest * curvature_ / level_;
     if (met > 0) curvature_ = std::max(curvature_ / 1.1, met);
     age_ = sums.backtrack > 0 ? 1 : next_age;
@@ -149,7 +157,9 @@ class AcceleratedMethod {
 
   // Returns whether the level has stopped falling.
   bool lower_level() {
-    const double lowered = level_ * std::min(0.5 * (1 + stationarity_), 1.0);
+    // The fuller the support, the slower x follows, and entries that lag behind fill it further.
+    const double pace = std::min(0.47 + 0.4 * square(fullness_), 0.85);
+    const double lowered = level_ * std::min(pace * (1 + stationarity_), 1.0);
     if (model_.misfit.radius > 0) {
       const double ratio = model_.misfit.radius / norm(residual_);
       level_ = std::max(lowered, level_ * std::sqrt(std::min(ratio, 1.2)));
@@ -162,10 +172,9 @@ class AcceleratedMethod {
 
   // Near one nonzero for each row, the support's columns are ill-conditioned and the level would
   // have to fall to nothing: a method that projects does better.
-  bool is_crowded() const {
-    return model_.misfit.is_equality() && model_.a->rows() < model_.size() &&
-           real((x_.array() != 0).count()) >
-               0.9 * real(model_.penalty.group_size * model_.a->rows());
+  bool is_crowded() {
+    crowded_steps_ = fullness_ > 0.9 && model_.a->rows() < model_.size() ? crowded_steps_ + 1 : 0;
+    return model_.misfit.is_equality() && crowded_steps_ > 40;
   }
 
   void report() {
@@ -197,6 +206,8 @@ class AcceleratedMethod {
   Vector x_, previous_x_, next_, gradient_, previous_gradient_;
   Vector residual_, previous_residual_, next_residual_;
   double curvature_;
+  double fullness_ = 0;  // the support, as a share of the most that a solution needs
+  int crowded_steps_ = 0;
   double age_ = 1;
   double level_ = 0;
   double final_level_ = 0;

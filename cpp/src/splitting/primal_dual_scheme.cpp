@@ -70,7 +70,9 @@ class PrimalDualScheme final : public Scheme {
     const auto moved = [&](int part) {
       return (parts[part].of(image) - parts[part].of(anchor)).squaredNorm();
     };
-    const double step = balanced(step_, std::sqrt(moved(0)),
+    // With a transform the bound lags x, and a longer primal step leaves it less to repair.
+    const double lean = model_.is_separable() ? 1 : 3;
+    const double step = balanced(step_, lean * std::sqrt(moved(0)),
                                  std::sqrt(misfit_gain_ * moved(1) + penalty_gain_ * moved(2)));
     // Where p is not unique it drifts, which would shrink the step for ever and starve x.
     set_step(
