@@ -93,6 +93,7 @@ def least_time(instance: Instance, method: str, limit: float) -> float:
 
 def compare(instance: Instance) -> dict[str, float]:
     """The time of each method. One that falls well behind the best so far is cut off."""
+    time.sleep(0.15)  # NumPy's BLAS threads spin for a while after making the instance
     times = {"auto": least_time(instance, "auto", AUTO_SECONDS)}
     for method in METHODS:
         times[method] = least_time(instance, method, min(1.5 * min(times.values()), AUTO_SECONDS))

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from truth import cached_case
 
 from l1magic import ConvergenceWarning, classic
+from truth import cached_case
 
 FUNCTIONS = {
     "l1eq": classic.l1eq_pd,

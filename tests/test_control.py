@@ -12,9 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import threadpoolctl
-from truth import OTHERS, SEVEN, cached_case
 
 import l1magic as lm
+from truth import OTHERS, SEVEN, cached_case
 
 every_method = pytest.mark.parametrize(
     "method", ["auto", "classic", "interior", "splitting", "active-set"]

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
-from truth import Case, cached_case
 
 import l1magic as lm
 from l1magic import _backends, _core
+from truth import Case, cached_case
 
 A = (np.random.default_rng(0).random((12, 30)) < 0.5).astype(float)
 b = A[:, 3] + 2 * A[:, 20]
@@ -304,7 +304,8 @@ def test_too_large_a_factor_under_a_memory_cap():
 import resource, numpy as np, scipy.sparse, l1magic as lm
 rng = np.random.default_rng(0)
 m, n = 12000, 36000
-A = scipy.sparse.csc_array((rng.choice([-1.0, 1.0], 8 * n), rng.integers(m, size=8 * n), 8 * np.arange(n + 1)), (m, n))
+entries = rng.choice([-1.0, 1.0], 8 * n), rng.integers(m, size=8 * n), 8 * np.arange(n + 1)
+A = scipy.sparse.csc_array(entries, (m, n))
 x = 1.0 * (rng.random(n) < 0.005)
 lm.l1eq(np.eye(200), np.ones(200), method="interior")
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from sklearn.linear_model import orthogonal_mp
-from truth import KINDS, gaussian
 
 import l1magic as lm
+from truth import KINDS, gaussian
 
 
 def by_the_textbook(A, b, steps):

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 import pytest
 import scipy.optimize
-from truth import KINDS, OTHERS, SEVEN, cached_case, gaussian, make_case
 
 import l1magic as lm
+from truth import KINDS, OTHERS, SEVEN, cached_case, gaussian, make_case
 
 ALL = SEVEN + OTHERS
 L1 = ("l1eq", "l1qc", "l1dantzig", "lasso", "l1robust")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from truth import MATRICES, OTHERS, SEVEN, make_case
 
 ALL = SEVEN + OTHERS

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from truth import KINDS, OTHERS, SEVEN, cached_case, differences
 
 import l1magic as lm
+from truth import KINDS, OTHERS, SEVEN, cached_case, differences
 
 
 def spikes(seed, k):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import scipy.sparse
-from truth import KINDS, MATRICES, OTHERS, SEVEN, Case, cached_case, make_case
 
 import l1magic as lm
+from truth import KINDS, MATRICES, OTHERS, SEVEN, Case, cached_case, make_case
 
 METHODS = ("auto", "classic", "interior", "splitting", "active-set")
 PAIRS = [

@@ -86,7 +86,6 @@ INSTANTIATE_TEST_SUITE_P(Of, Iterations,
 // What does allocate, and is allowed for here:
 //   - Once or twice in a solve: the first check of the certificate, a finishing solve on the
 //     support, or a change from Krylov solves to a factor.
-//   - Every check of the certificate where x has no penalty, in DualBound::cancel_free_slopes.
 //   - Every factorisation of the Dantzig system, for two temporaries in Eigen's stand-in for dtrmm.
 // These matrices are small. On large ones Eigen's gemm also takes its panels from the heap.
 TEST_P(Iterations, AllocateNothing) {
@@ -99,9 +98,8 @@ TEST_P(Iterations, AllocateNothing) {
       SCOPED_TRACE(name_of(method) + ", " + name_of(storage) + testing::PrintToString(counts));
       ASSERT_GE(length(counts), 4);
       const long usual = name == "l1dantzig" ? 2 : 0;
-      const Index checks = problem.penalty.weights.size() == 0 ? length(counts) / 25 : 0;
-      EXPECT_LE(std::count_if(counts.begin(), counts.end(), [&](long n) { return n > usual; }),
-                2 + checks);
+
+      EXPECT_LE(std::count_if(counts.begin(), counts.end(), [&](long n) { return n > usual; }), 2);
     }
   }
 }

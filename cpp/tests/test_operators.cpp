@@ -100,10 +100,14 @@ TEST(Operators, RealFourierAtEveryFrequency) {
     std::rotate(order.begin(), order.begin() + 1, order.end());
     Matrix expected = Matrix::Constant(1 + 2 * count, n, 1 / std::sqrt(real(n)));
     for (Index i = 0; i < count; ++i) {
+      double gain = 1;  // for a frequency that is its own conjugate, whose sines all vanish
+      for (Index j = 0; j < n; ++j) {
+        if (std::abs(std::sin(fourier_angle(shape, picks[i], j))) > 1e-9) gain = std::sqrt(2.0);
+      }
       for (Index j = 0; j < n; ++j) {
         const double angle = fourier_angle(shape, picks[i], j);
-        expected(1 + i, j) *= std::sqrt(2.0) * std::cos(angle);
-        expected(1 + count + i, j) *= std::sqrt(2.0) * std::sin(angle);
+        expected(1 + i, j) *= gain * std::cos(angle);
+        expected(1 + count + i, j) *= gain * std::sin(angle);
       }
     }
     Matrix scrambled(2 * count, n);

@@ -40,7 +40,7 @@ class ExactFit {
     for (int round = 0; round < 8; ++round) {
       fit_inliers(gram);
       const double rounding = 64 * kEpsilon * max_abs(model_.b);
-      if (max_abs(y_ = inliers_.radial.cwiseProduct(residual_)) <= rounding) break;
+      if (inliers_.radial.cwiseProduct(residual_).lpNorm<Eigen::Infinity>() <= rounding) break;
       mark_inliers(12 * median() + rounding);
     }
     context_.certificate.offer_primal(x_, true);

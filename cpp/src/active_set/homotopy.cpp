@@ -133,8 +133,8 @@ class Homotopy {
     // A support near the number of rows changes one entry at a time, and a dense method does
     // better.
     const auto rows = real(model_.a->rows());
-    const bool crowded =
-        budget_ < kInfinity && rows > 150 && real((x_.array() != 0).count()) > 0.9 * rows;
+    const bool crowded = budget_ < kInfinity && rows > 400 && misfit.is_equality() &&
+                         real((x_.array() != 0).count()) > 0.9 * rows;
     return context_.monitor.step(x_) || stuck_ || crowded || lasso_.work() > remaining_work() ||
            passes_ > 500;
   }

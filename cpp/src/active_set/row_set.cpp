@@ -92,9 +92,8 @@ class RowSet {
       return (residual_.array() > step * image.array()).select(pull, -pull).sum() > 0;
     };
     double low = last_step_ > 0 ? last_step_ : residual_.cwiseAbs().mean();
-    int tries = 0;
-    while (!descends(low) && ++tries < 30) low /= 4;
-    while (tries <= 0 && descends(4 * low) && --tries > -30) low *= 4;
+    for (int tries = 0; tries < 30 && descends(4 * low); ++tries) low *= 4;
+    for (int tries = 0; tries < 30 && !descends(low); ++tries) low /= 4;
     for (const double factor : {2.0, 1.41, 1.19, 1.09}) low *= descends(factor * low) ? factor : 1;
     return last_step_ = low;
   }

@@ -97,6 +97,7 @@ bool DualBound::repair_jointly(Out y, Out p, In q) {
     if (!joint_->factor()) joint_.reset();
     if (!joint_) return false;
   }
+  if (!joint_->is_direct() && model_.is_late()) return false;
   auto change = measured_.tail(y.size());
   for (int round = 0; round < 3; ++round) {
     const double accuracy = 1e-9 * norm(imbalance_);

@@ -65,7 +65,8 @@ double DualBound::pull_at(Index i) const {
 bool DualBound::cancel_free_slopes(Out y) {
   for (int round = 0; round < 8; ++round) {
     const double size = norm(y);
-    Indices held = round == 0 ? Indices() : held_;
+    Indices& held = wanted_;
+    held.assign(held_.begin(), round == 0 ? held_.begin() : held_.end());
     bool pulled = false;
     for (Index i = 0; i < slope_.size(); ++i) {
       if (model_.weight_at(i) > 0) continue;
@@ -77,7 +78,7 @@ bool DualBound::cancel_free_slopes(Out y) {
     if (!pulled) return true;
     std::sort(held.begin(), held.end());
     held.erase(std::unique(held.begin(), held.end()), held.end());
-    if (round > 2 && held == held_) return false;
+    if (round > 1 && (model_.is_late() || (round > 2 && held == held_))) return false;
     if (held != held_) {
       held_ = held;
       OperatorPtr columns = submatrix(model_.k, all_indices(y.size()), held_);
@@ -87,7 +88,7 @@ bool DualBound::cancel_free_slopes(Out y) {
       work_.resize(length(held_));
     }
     work_.setZero();
-    projector_->improve(work_, y, {0, 500});
+    projector_->improve(work_, y, {0, 500, &model_.is_late});
     model_.k->adjoint(y, slope_);
   }
   return false;

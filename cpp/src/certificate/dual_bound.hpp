@@ -49,7 +49,7 @@ class DualBound {
   Vector slope_;  // K'y
   Vector imbalance_, work_, transformed_, measured_;
 
-  Indices held_;  // the columns of K that y is made orthogonal to
+  Indices held_, wanted_;  // the columns of K that y is made orthogonal to
   std::optional<LeastSquares> projector_;
   Vector row_mask_;
 

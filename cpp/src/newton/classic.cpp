@@ -67,7 +67,7 @@ class ClassicMethod {
     Vector shortfall = model_.b;
     const double goal = std::max(1e-13 * norm(model_.b),
                                  model_.misfit.is_euclidean() ? 1e-3 * model_.misfit.radius : 0);
-    LeastSquares(model_.a).improve(state_.x, shortfall, {goal, 2000});
+    LeastSquares(model_.a).improve(state_.x, shortfall, {goal, 2000, &model_.is_late});
     if (is_strictly_feasible()) return true;
     if (!model_.a->has_entries() && model_.a->rows() * model_.size() < 10000000) {
       LeastSquares(with_entries(model_.a)).improve(state_.x, shortfall, {goal, 200});

@@ -49,7 +49,7 @@ void LeastSquares::improve(Out x, Out residual, const Goal& goal) {
   double gain = 0;  // the largest |A d|^2 / |d|^2 met, in the preconditioner's metric
   for (Index iteration = 0; iteration < goal.max_iterations; ++iteration) {
     const double size = norm(residual);
-    if (size <= floor) return;
+    if (size <= floor || (iteration >= 10 && goal.is_late != nullptr && (*goal.is_late)())) return;
     a_->adjoint(residual, slope_);
     preconditioned_ = slope_;
     if (gram_ && !wide) gram_->solve(preconditioned_);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "l1magic/operators/gradient.hpp"
 #include "l1magic/problem/problem.hpp"
 
@@ -45,6 +47,8 @@ struct Model : Problem {
   Vector target;
   double typical_weight;  // of the penalty
   bool has_pins;          // some weight of the penalty is infinite
+  // Whether the solve has been told to stop, so that inner iterations should be cut short.
+  std::function<bool()> is_late = [] { return false; };
 };
 
 // The mean of the entries that are positive and finite; one if there are none.

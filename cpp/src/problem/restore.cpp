@@ -46,7 +46,7 @@ double Restorer::find_correction(LeastSquares& solver, Index max_iterations, Out
   correction.setZero();
   double goal = solver.factored() ? std::min(fit_, 4 * kEpsilon * norm(model_.b)) : fit_;
   if (misfit.radius > 0) goal = correlation_.size() > 0 ? 1e-3 * norm(residual_) : misfit.radius;
-  solver.improve(correction, residual_, {goal, max_iterations});
+  solver.improve(correction, residual_, {goal, max_iterations, &model_.is_late});
   if (misfit.radius == 0) return 1;
   if (correlation_.size() > 0) {
     const double before = residual_size(misfit, correlation_);

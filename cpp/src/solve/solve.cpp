@@ -96,7 +96,8 @@ Solution solve(Problem problem, const Options& options) {
   const Problem original = problem.misfit.is_equality() ? problem : Problem{};
   const Units units = normalize(problem, !as_the_toolbox, [&monitor] { monitor.count_product(); });
   monitor.describe(units, problem.a->cols());
-  const Model model(std::move(problem));
+  Model model(std::move(problem));
+  model.is_late = [&monitor] { return monitor.out_of_time(); };
   validate(options, model);
   require_applicable(model, options.method);
   Point start = units.to_scaled(options.start);
@@ -118,10 +119,10 @@ Solution solve(Problem problem, const Options& options) {
     if (!certificate.holds()) run_methods(context, options, on_stall);
   } catch (const NearlyConsistent& nearest) {
     // The methods aim for what can be reached; the certificate still judges against b.
-    Problem relaxed = model;
-    relaxed.b = nearest.b;
+    Model relaxed = model;
+    relaxed.b = relaxed.target = nearest.b;
     certificate.excuse(1.001 * (model.b - nearest.b).norm());
-    run_methods({Model(std::move(relaxed)), certificate, monitor, start}, options, [] {});
+    run_methods({relaxed, certificate, monitor, start}, options, [] {});
   }
 
   Solution solution;

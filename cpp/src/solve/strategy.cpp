@@ -60,11 +60,12 @@ class Strategy {
       if (!interior() && !stalled()) anchored(kSeconds);
       return;
     }
-    if (suits_active_set(time)) {
-      if (active_set(std::max(std::min(0.6 * time, 10000 * step_time_), kBriefly))) return;
-    } else if (!nested_applies(model_) || tolerance >= 1e-6 || time > kSeconds) {
-      if (specialised_splitting(0.7 * time)) return;
-    }
+    // Single precision cannot take total variation much below 1e-6.
+    const bool too_fine = nested_applies(model_) && tolerance < 1e-6 && time <= kSeconds;
+    const double patience = std::max(std::min(0.6 * time, 10000 * step_time_), kBriefly);
+    if (suits_active_set(time) ? active_set(patience)
+                               : !too_fine && specialised_splitting(0.5 * time))
+      return;
     // Ordering a sparse system takes long enough to be put off until now.
     if (model_.a->sparse() != nullptr) time = interior_time(direct_factor_cost(model_));
     if (time > kSeconds && stalled()) return;
@@ -141,7 +142,7 @@ class Strategy {
     if (!nested && !accelerated_applies(model_)) return false;
     const Index steps =
         steps_within(budget, step_time_ + (nested ? 30 * real(model_.transformed_size()) : 0));
-    if (steps < 60) return false;
+    if (steps < 80) return false;
     const Context context = resume(Method::kSplitting);
     nested ? run_nested(context, {steps, 300})
            : run_accelerated(context, {std::min<Index>(steps, 20000), 500});

@@ -1,0 +1,44 @@
+site_name: l1magic
+site_description: Fast, certified sparse and total-variation recovery
+theme: readthedocs
+
+nav:
+  - index.md
+  - Using it:
+      - choosing.md
+      - options.md
+      - operators.md
+      - many-problems.md
+      - scikit-learn.md
+      - command-line.md
+      - porting.md
+      - troubleshooting.md
+  - Reference:
+      - api.md
+      - methods.md
+      - performance.md
+      - reproductions.md
+  - Developing:
+      - installing.md
+      - cpp.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warnings: false
+            show_root_heading: true
+            heading_level: 3
+            show_source: false
+            members_order: source
