@@ -51,7 +51,8 @@ def awkward_matrix(rng: Generator, m: int, n: int, is_complex: bool, traits: lis
             lines[1] = lines[-1]
         if len(lines) > 2 and has(f"empty {trait}", 0.15):
             lines[0] = 0
-    return A / np.sqrt(m)
+    A /= np.sqrt(m)
+    return A
 
 
 def awkward_case(rng: Generator, traits: list[str]) -> Case:

@@ -4,14 +4,14 @@ import math
 import numbers
 import operator
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 
 from ._types import Array, IndexArray, RealArray, Shape
 
 
-def place(index: Iterable[int]) -> str:
+def place(index: Iterable[SupportsInt]) -> str:
     return "[" + ", ".join(str(int(i)) for i in index) + "]"
 
 
@@ -43,7 +43,7 @@ def numeric(values: Any, name: str) -> Array:
         array = array if array.imag.any() else array.real
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must be numeric, not of type {array.dtype}")
-    return np.require(array, complex if array.dtype.kind == "c" else float, "AE")
+    return np.require(array, complex if array.dtype.kind == "c" else float, ["A", "E"])
 
 
 def finite(values: Any, name: str) -> Array:

@@ -132,7 +132,8 @@ class MatrixMap(LinearMap):
                     raise ValueError(
                         f"{self.name} is too large for 32-bit indices; pass an operator"
                     )
-                native = _core.sparse(*matrix.shape, matrix.indptr, matrix.indices, matrix.data)
+                rows, cols = matrix.shape
+                native = _core.sparse(rows, cols, matrix.indptr, matrix.indices, matrix.data)
             else:
                 native = _core.dense(matrix, embedding.complex_in)
                 # The core needs the norms anyway, so this check costs no pass of its own.

@@ -17,7 +17,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from . import _checks, _core
-from ._maps import Embedding, OperatorMap, as_map
+from ._maps import Embedding, OperatorMap, as_map, split
 from ._model import Misfit
 from ._options import CONTROLS, ClassicSettings, given_options
 from ._solvers import ball, correlation, solve_decode, solve_penalised
@@ -247,7 +247,7 @@ def symmlq(
 
 
 def _parts(coefficients: Array) -> RealArray:
-    return math.sqrt(2) * np.concatenate([coefficients.real, coefficients.imag])
+    return split(math.sqrt(2) * coefficients, True)
 
 
 def _spectrum(parts: Array, frequencies: ArrayLike, size: int, name: str) -> Array:
