@@ -4,7 +4,7 @@ file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(l1magic VERSION ${version} LANGUAGES CXX)
 
-option(L1MAGIC_PYTHON "Build the Python extension" ${SKBUILD})
+option(L1MAGIC_PYTHON "Build the Python extension" OFF)
 option(L1MAGIC_TESTS "Build the C++ tests (needs GoogleTest)" OFF)
 option(L1MAGIC_BENCHMARKS "Build the C++ benchmarks (needs Google Benchmark)" OFF)
 option(L1MAGIC_WERROR "Turn on compiler warnings and treat them as errors" OFF)
