@@ -71,6 +71,8 @@ def awkward_case(rng: Generator, traits: list[str]) -> Case:
     sigma = rng.choice([0] * (12 if solver.endswith("eq") else 1) + [1e-3, 0.03, 0.3])
     noise = sigma * gaussian(rng, m, is_complex)
     b = A @ x + noise
+    if np.linalg.norm(b) < 1e-13 * np.linalg.norm(A) * np.linalg.norm(x):
+        b[:] = 0  # all that is left is rounding, by which no reference solver can judge
     if solver.endswith(("decode", "robust")):
         b[rng.random(m) < 0.1] += 10
 

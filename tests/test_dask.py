@@ -2,6 +2,7 @@ import _thread
 import os
 import threading
 import time
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
@@ -185,11 +186,14 @@ def test_interrupt_stops_the_solves_on_the_workers(client, tmp_path):
     A, _, bs = spikes(20)
     caller, began, stopped = os.getpid(), tmp_path / "began", tmp_path / "stopped"
 
-    def endless(A, b, callback, **options):
+    def endless(A, b, **options):
         if os.getpid() != caller:
             began.touch()
-            if any(callback(None) or time.sleep(0.01) for _ in range(3000)):
+            try:
+                lm.l1eq(A, b, method="splitting", callback=lambda state: time.sleep(0.5), **options)
+            except CancelledError:
                 stopped.touch()
+                raise
         return lm.l1eq(A, b, **options)
 
     def appears(path):

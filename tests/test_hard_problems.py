@@ -81,11 +81,12 @@ def test_nearly_parallel_columns():
 
 
 @pytest.mark.parametrize("solver", ["l1decode", "chebyshev"])
-def test_polynomial_fit_in_raw_powers(solver):
+@pytest.mark.parametrize("degree", [6, 10, 12])
+def test_polynomial_fit_in_raw_powers(solver, degree):
     t = np.linspace(0, 10, 200)
     b = np.sin(t) + 0.1 * np.random.default_rng(0).standard_normal(200)
-    best = Case(solver, np.polynomial.chebyshev.chebvander(t / 5 - 1, 10), b).optimum
-    result = getattr(lm, solver)(np.vander(t, 11), b)
+    best = Case(solver, np.polynomial.chebyshev.chebvander(t / 5 - 1, degree), b).optimum
+    result = getattr(lm, solver)(np.vander(t, degree + 1), b)
     assert result.converged
     assert result.lower_bound <= best * (1 + 1e-8)
     assert result.objective == pytest.approx(best, rel=1e-6)

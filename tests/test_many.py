@@ -58,11 +58,14 @@ def dies_of_poison(A, b, **options):
     return lm.l1eq(A, b, **options)
 
 
-def waits_until_stopped(A, b, folder, callback, **options):
+def waits_until_stopped(A, b, folder, **options):
     if multiprocessing.parent_process() is not None:
         (folder / "began").touch()
-        if any(callback(None) or time.sleep(0.01) for _ in range(3000)):
+        try:
+            lm.l1eq(A, b, method="splitting", callback=lambda state: time.sleep(0.5), **options)
+        except futures.CancelledError:
             (folder / "stopped").touch()
+            raise
     return lm.l1eq(A, b, **options)
 
 

@@ -139,9 +139,11 @@ class Case:
         if self.solver == "l1decode":
             return _weighted_sum(given.get("weights", 1.0), cp.abs(r), rules), rules, []
         if self.solver == "chebyshev":
-            sizes = cp.abs(cp.multiply(given.get("weights", 1.0), r))
-            peak = cp.Variable() if x.variables() else cp.max(sizes)
-            return peak, [sizes <= peak], []
+            r = cp.multiply(given.get("weights", 1.0), r)
+            if r.is_complex() or not x.variables():
+                return cp.max(cp.abs(r)), [], []
+            peak = cp.Variable()  # CVXPY's own epigraph reaches HiGHS with wrong bounds
+            return peak, [r <= peak, -r <= peak], []
         cost = given.get("lam", 1) * self._penalty(x, rules)
         if self.solver.endswith("eq"):
             rules.append(r == 0)

@@ -26,8 +26,9 @@ inline Array to_array(In values) { return Array(values.size(), values.data()); }
 template <class Value>
 void copy_result(const py::object& result, Index size, Value* out) {
   const auto values = result.cast<py::array_t<Value, py::array::c_style | py::array::forcecast>>();
-  if (values.size() != size)
+  if (values.size() != size) {
     throw py::value_error("a callback returned the wrong number of values");
+  }
   if (values.data() != out) std::copy_n(values.data(), size, out);
 }
 

@@ -35,8 +35,9 @@ Handle sparse(Index rows, Index cols, const IntArray& starts, const IntArray& in
 }
 
 Array multiply(const Operator& a, const Array& in, bool adjoint, int threads) {
-  if (in.size() != (adjoint ? a.rows() : a.cols()))
+  if (in.size() != (adjoint ? a.rows() : a.cols())) {
     throw py::value_error("the vector has the wrong size");
+  }
   Array out(adjoint ? a.cols() : a.rows());
   const Eigen::Map<const Vector> source(in.data(), in.size());
   Eigen::Map<Vector> target(out.mutable_data(), out.size());

@@ -119,8 +119,9 @@ py::dict pursue(const py::object& a, const Array& b, Index sparsity, double resi
 py::tuple solve_symmetric(const Operator& matrix, const Array& b, double tolerance,
                           Index max_iterations, bool definite) {
   const Vector rhs = to_vector(b);
-  if (matrix.rows() != rhs.size() || matrix.cols() != rhs.size())
+  if (matrix.rows() != rhs.size() || matrix.cols() != rhs.size()) {
     throw py::value_error("A must be square and match b");
+  }
   Vector x(rhs.size());
   KrylovSummary summary;
   {

@@ -9,7 +9,7 @@ import numpy as np
 from . import _checks, _core
 from ._backends import limit_blas
 from ._errors import InfeasibleError, warn_unconverged
-from ._maps import join, split
+from ._maps import join, require_range, split
 from ._model import Data, Misfit, Penalty
 from ._options import Settings
 from ._progress import progress_bar
@@ -69,6 +69,7 @@ def _read_start(data: Data, misfit: Misfit, penalty: Penalty) -> Start:
     if given is None:
         return None, None, None
     x = _checks.finite(given.x if isinstance(given, Result) else given, "x0")
+    require_range(x, "x0")
     if x.dtype.kind == "c" and not data.complex_x and x.imag.any():
         raise TypeError("x0 is complex, but x is real")
     start = data.pack(_checks.shaped(x, "x0", data.shape))
@@ -86,6 +87,8 @@ def _read_start(data: Data, misfit: Misfit, penalty: Penalty) -> Start:
 
 
 def _infeasible(name: str, data: Data, misfit: Misfit, least: float) -> InfeasibleError:
+    if np.isinf(least):
+        return InfeasibleError(f"{name} has no feasible point: bounds contradict infinite weights")
     limited = "bounds" in data.options or np.isinf(data.options.get("weights", 0.0)).any()
     where = " within the bounds and infinite weights" if limited else ""
     measure = "max|A'(Ax - b)|" if misfit.kind == "correlation" else "|Ax - b|"

@@ -74,7 +74,7 @@ class Infeasible : public std::runtime_error {
  public:
   explicit Infeasible(double least)
       : std::runtime_error("no point meets the constraints"), least_residual(least) {}
-  double least_residual;  // in the constraint's own norm
+  double least_residual;  // in the constraint's own norm; infinite if bounds and weights clash
 };
 
 // The method asked for needs more memory than there is.

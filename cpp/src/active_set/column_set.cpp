@@ -52,8 +52,9 @@ Problem restricted(const Model& model, const Indices& chosen, const Indices& ent
     part.upper = model.upper(entries);
   }
   if (model.misfit.kind != Misfit::Kind::kCorrelation || columns->dense() == nullptr ||
-      columns->rows() < 2 * columns->cols())
+      columns->rows() < 2 * columns->cols()) {
     return part;
+  }
   // The Dantzig constraint sees only A'A and A'b, so a square root of A'A can stand in for A.
   Cholesky gram(columns->cols());
   WeightedGram(*columns, WeightedGram::Side::kColumns).assign_unweighted(gram.matrix);

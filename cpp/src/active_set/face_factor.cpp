@@ -18,8 +18,9 @@ bool FaceFactor::append_all(const Index* slots, Index count) {
   const Matrix& gram = columns_.gram();
   for (Index j = 0; j < k + count; ++j) {
     const Index column = j < k ? members_[j] : slots[j - k];
-    for (Index i = std::max<Index>(j - k, 0); i < count; ++i)
+    for (Index i = std::max<Index>(j - k, 0); i < count; ++i) {
       lower_(k + i, j) = gram(slots[i], column);
+    }
   }
   auto border = lower_.block(k, 0, count, k);
   auto corner = lower_.block(k, k, count, count);

@@ -145,9 +145,10 @@ class Homotopy {
     for (int sweep = 0; sweep < 24; ++sweep) {
       const bool support_only = sweep % 4 != 0;
       const double moved = descent.sweep(level_, support_only);
-      if (radius > 0)
+      if (radius > 0) {
         level_ =
             std::max(floor, level_ * std::sqrt(std::min(radius / descent.residual_norm(), 1.2)));
+      }
       if (moved < accuracy * level_ * model_.typical_weight && !support_only) return;
     }
   }
@@ -242,8 +243,9 @@ class Homotopy {
       if (round == 0 || changed) target_ = measure_face();
       if (target_ < level_ && fits_exactly_ && move_along_face(target_)) return true;
       move_along_face(level_);
-      if (std::abs(target_ - level_) <= 1e-12 * level_ || (aimed && model_.misfit.radius == 0))
+      if (std::abs(target_ - level_) <= 1e-12 * level_ || (aimed && model_.misfit.radius == 0)) {
         return true;
+      }
       if (model_.misfit.radius > 0 && target_ > level_ && norm(drift_image_) == 0) return true;
       if (level_ == floor && target_ < level_) return false;
       // The faces' closed forms are Newton steps, kept within a bracket.

@@ -112,8 +112,9 @@ class Pursuit {
       Index best = 0;
       const double score = scores_.maxCoeff(&best);
       if (!(score > square(8 * a_.rounding()) * dot(b_, b_)) ||
-          columns_.size() + size_ > columns_.capacity())
+          columns_.size() + size_ > columns_.capacity()) {
         return false;
+      }
       const Indices entries = group_entries({best}, groups_, size_);
       if (cache_ && !cache_->holds(best)) refill_cache();
       scores_[best] = gains_[best] = 0;
@@ -123,8 +124,9 @@ class Pursuit {
       face_.append(slots);
     }
     ++chosen_;
-    for (Index i = before; i < face_.size(); ++i)
+    for (Index i = before; i < face_.size(); ++i) {
       support_.push_back(columns_.column(face_.members()[i]));
+    }
     auto coefficients = coefficients_.head(face_.size());
     coefficients = columns_.correlation()(face_.members());
     face_.solve(coefficients);

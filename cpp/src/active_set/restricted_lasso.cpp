@@ -36,9 +36,10 @@ Index RestrictedLasso::add(Indices columns, const Vector& values) {
     }
     keep_highest(candidates_, scores_, length(columns) - appended);
     evicted = length(candidates_);
-    if (evicted > 0)
+    if (evicted > 0) {
       columns_.assign(candidates_,
                       {columns.begin() + appended, columns.begin() + appended + evicted});
+    }
     columns.resize(appended);
   }
   std::sort(columns.begin(), columns.end());
@@ -72,8 +73,9 @@ void RestrictedLasso::support(Indices& slots, Vector& values) const {
 // Small entries go last: they are the likeliest to leave, and leaving from the end is cheap.
 void RestrictedLasso::adopt_support() {
   support(candidates_, target_);
-  for (const Index slot : candidates_)
+  for (const Index slot : candidates_) {
     scores_[slot] = std::abs(x_[slot]) * std::sqrt(columns_.gram()(slot, slot));
+  }
   keep_highest(candidates_, scores_, length(candidates_));
   face_.append(candidates_);
   work_ += std::pow(face_.size(), 3) / 24;
@@ -86,8 +88,9 @@ void RestrictedLasso::adopt_support() {
 }
 
 void RestrictedLasso::face_slopes(Out slopes) const {
-  for (Index i = 0; i < face_.size(); ++i)
+  for (Index i = 0; i < face_.size(); ++i) {
     slopes[i] = face_sign(i) * model_.weight_at(columns_.column(face_.members()[i]));
+  }
 }
 
 void RestrictedLasso::drop(Index position) {
@@ -105,8 +108,9 @@ bool RestrictedLasso::descend_on_face(double level) {
   for (bool dropped = false;; dropped = true) {
     auto target = target_.head(face_.size());
     face_slopes(target);
-    for (Index i = 0; i < face_.size(); ++i)
+    for (Index i = 0; i < face_.size(); ++i) {
       target[i] = columns_.correlation()[members[i]] - level * target[i];
+    }
     face_.solve(target);
     work_ += square(real(face_.size()));
     const auto reach = [&](Index i) {
@@ -137,8 +141,9 @@ bool RestrictedLasso::exchange(Index slot) {
   Index leaving = -1;
   double amount = kInfinity;
   for (Index i = 0; i < face_.size(); ++i) {
-    if (face_sign(i) * loss[i] <= 1e-9 * max_abs(loss) || x_[members[i]] / loss[i] >= amount)
+    if (face_sign(i) * loss[i] <= 1e-9 * max_abs(loss) || x_[members[i]] / loss[i] >= amount) {
       continue;
+    }
     amount = x_[members[i]] / loss[i];
     leaving = i;
   }
@@ -176,8 +181,9 @@ bool RestrictedLasso::minimize(double level, double slack, double max_work, bool
     const Index before = face_.size();
     keep_highest(candidates_, scores_,
                  std::clamp<Index>((model_.a->rows() - before) / 4, 1, 16 + before / 4));
-    for (const Index slot : candidates_)
+    for (const Index slot : candidates_) {
       sign_[slot] = is_free(slot) ? 0 : std::copysign(1.0, pressure_[slot]);
+    }
     face_.append(candidates_);
     work_ += square(real(before)) * (0.5 + real(length(candidates_)) / 16);
     for (Index i = before; i < face_.size(); ++i) in_face_[face_.members()[i]] = true;

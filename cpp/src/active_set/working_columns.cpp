@@ -81,8 +81,9 @@ void WorkingColumns::combine(const Indices& slots, In coefficients, Out out) con
 
 void WorkingColumns::correlate(const Indices& slots, In vector, Out out) const {
   parallel_for(length(slots), 4 * kStreamGrain / vector.size(), [&](Index begin, Index end) {
-    for (Index k = begin; k < end; ++k)
+    for (Index k = begin; k < end; ++k) {
       out[k] = kernels().dot(&entries_(0, slots[k]), vector.data(), vector.size());
+    }
   });
 }
 

@@ -20,21 +20,32 @@ Certificate::Certificate(const Model& model, Tolerance tolerance, Vector row_uni
       trial_p_(p_.size()),
       trial_q_(model.is_separable() ? 0 : model.lower.size()) {}
 
-double Certificate::objective_noise(In x) const {
+// Entry by entry and without the weights, so that no single large one can hide the rest.
+// Reads the residual and L x that measure() has just computed.
+bool Certificate::is_zero_but_for_rounding(In x) const {
   const Misfit& misfit = model_.misfit;
-  const double rounding = 256 * kEpsilon + 4 * model_.a->rounding();
-  double noise = 0;
-  if (misfit.kind == Misfit::Kind::kPeak) {
-    noise = rounding * data_size_;
-  } else if (misfit.has_caps()) {
-    noise = rounding * typical(misfit.caps) * model_.target.lpNorm<1>();
-  } else if (misfit.softness > 0) {
-    noise = square(rounding * data_size_) / (2 * misfit.softness);
+  if (model_.ridge > 0 && !x.isZero(0)) return false;
+  if (!misfit.is_constraint()) {
+    const double mean = model_.target.cwiseAbs().mean();
+    const double rounding = 256 * kEpsilon + 4 * model_.a->rounding();
+    // A x cancels, by about as much as x is longer than b.
+    const double cancellation =
+        32 * kEpsilon * mean * std::min(norm(x) / (data_size_ + kEpsilon), 1e6);
+    double dense_part = 0;
+    for (Index i = 0; i < trial_residual_.size(); ++i) {
+      if (misfit.has_caps() && misfit.caps[i % misfit.caps.size()] == 0) continue;
+      const double allowed = rounding * (std::abs(model_.target[i]) + mean) + cancellation;
+      dense_part += square(std::max(std::abs(trial_residual_[i]) - allowed, 0.0));
+      if (dense_part > square(misfit.radius)) return false;
+    }
   }
-  // A penalty on the entries themselves is exact. One on differences of them cancels.
-  if (model_.is_separable()) return noise;
-  return noise +
-         64 * kEpsilon * model_.typical_weight * real(p_.size()) * std::min(max_abs(x), 1e3);
+  // A penalty on the entries themselves is exact. One on sums of them cancels.
+  const double allowed = model_.is_separable() ? 0 : 64 * kEpsilon * std::min(max_abs(x), 1e3);
+  for (Index i = 0; i < model_.transformed_size(); ++i) {
+    const double value = model_.is_separable() ? x[i] : trial_p_[i];
+    if (std::abs(value) > allowed && model_.weight_at(i) > 0) return false;
+  }
+  return true;
 }
 
 Certificate::Measure Certificate::measure(In x) {
@@ -51,15 +62,16 @@ Certificate::Measure Certificate::measure(In x) {
   Measure point;
   point.objective =
       fit.value + penalty.value + (model_.ridge > 0 ? model_.ridge * dot(x, x) / 2 : 0);
-  point.noise = objective_noise(x);
+  point.is_zero = is_zero_but_for_rounding(x);
 
   // With b = 0 there is no scale but that of x, whose columns have norm near one.
   const double data = data_size_ > 0 ? data_size_ : std::min(norm(x), 1.0);
   const double rounding = (16 * kEpsilon + model_.a->rounding()) * data;
   point.excess = std::max(fit.excess - rounding, 0.0);
   point.violation = 0;
-  if (fit.excess > 0)
+  if (fit.excess > 0) {
     point.violation = misfit.radius > 0 ? point.excess / misfit.radius : fit.excess / data;
+  }
   if (row_units_.size() > 0 && data_size_ > 0) {
     point.violation = std::max(point.violation, row_units_.cwiseProduct(trial_residual_).norm() /
                                                     row_units_.cwiseProduct(model_.target).norm());
@@ -75,16 +87,19 @@ Certificate::Measure Certificate::measure(In x) {
 // An infeasible point can undercut the optimum by about its excess times the multiplier,
 // so the test that decides adds that price to the gap.
 double Certificate::gap(const Measure& point, bool priced) const {
-  if (point.objective <= point.noise && bound_ <= point.noise) {
+  if (point.is_zero) {
     // No multiplier prices a violation here, so hardly any is allowed.
-    return priced && point.excess > excused_ + 0.02 * tolerance_.relative * data_size_ ? 1 : 0;
+    const double allowed =
+        excused_ + 1e-12 * data_size_ + 0.01 * tolerance_.relative * model_.misfit.radius;
+    return priced && point.excess > allowed ? 1 : 0;
   }
   const double price = std::max(point.excess - excused_, 0.0) * multiplier_size_ +
                        point.pinned * pinned_multiplier_size_;
   const double difference = std::abs(point.objective - bound_) + (priced ? price : 0);
-  if (priced && tolerance_.absolute_gap > 0)
+  if (priced && tolerance_.absolute_gap > 0) {
     return difference * tolerance_.relative / tolerance_.absolute_gap;
-  return difference / std::max(point.objective, bound_);
+  }
+  return difference > 0 ? difference / std::max(point.objective, bound_) : 0;
 }
 
 double Certificate::error(const Measure& point) const {
@@ -97,6 +112,10 @@ bool Certificate::offer_primal(In x, bool prefer) {
   trial_x_ = x;
   model_.clip(trial_x_);
   const Measure offered = measure(trial_x_);
+  // A feasible point under the bound shows that rounding had hidden a fault in the dual point.
+  if (offered.violation == 0 && offered.objective < (1 - tolerance_.relative) * bound_) {
+    forget_dual();
+  }
   // The violation weighs double, so that an infeasible point cannot win by meeting a weak bound.
   const auto rank = [&](const Measure& point) {
     const double cost = gap(point, true) + 2 * point.violation;
@@ -128,12 +147,17 @@ void Certificate::offer_dual(In y, In p, In q) {
   y_.swap(trial_y_);
   p_.swap(trial_p_);
   multiplier_size_ = multiplier_size(model_.misfit, y_);
-  if (model_.has_pins && !model_.is_separable())
+  if (model_.has_pins && !model_.is_separable()) {
     pinned_multiplier_size_ = evaluate(model_.penalty, p_).pinned;
+  }
 }
 
 void Certificate::excuse(double excess) {
   excused_ = excess;
+  forget_dual();
+}
+
+void Certificate::forget_dual() {
   bound_ = multiplier_size_ = pinned_multiplier_size_ = 0;
   y_.setZero();
   p_.setZero();

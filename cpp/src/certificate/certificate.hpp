@@ -45,13 +45,14 @@ class Certificate {
   struct Measure {
     double objective = kInfinity;
     double violation = kInfinity;
-    double noise = 0;   // an objective this small is zero but for rounding
-    double excess = 0;  // beyond rounding, of the misfit's constraint ...
-    double pinned = 0;  // ... and of infinite weights
+    bool is_zero = false;  // the objective, but for rounding
+    double excess = 0;     // beyond rounding, of the misfit's constraint ...
+    double pinned = 0;     // ... and of infinite weights
   };
 
   Measure measure(In x);
-  double objective_noise(In x) const;
+  bool is_zero_but_for_rounding(In x) const;
+  void forget_dual();
   double gap(const Measure& point, bool priced) const;
   double error(const Measure& point) const;
 

@@ -26,7 +26,7 @@ void DualBound::cancel_channel_means(Out y, Out q) {
       }
       // An operator that is blind to the mean leaves only rounding here.
       const double size = norm(image);
-      const double factor = size > slope_rounding(0, std::sqrt(real(pixels))) ? 1 / size : 0;
+      const double factor = size > 4 * slope_rounding(0, real(pixels)) ? 1 / size : 0;
       image *= factor;
       channel_levels_.col(c) *= factor;
     }
@@ -41,8 +41,9 @@ void DualBound::cancel_channel_means(Out y, Out q) {
     auto part = q.segment(c * pixels, pixels).array();
     const double up = part.max(0.0).sum();
     const double down = -part.min(0.0).sum();
-    if (up != down)
+    if (up != down) {
       part = (part > 0).select(part * std::min(down / up, 1.0), part * std::min(up / down, 1.0));
+    }
   }
 }
 
@@ -50,11 +51,10 @@ void DualBound::cancel_channel_means(Out y, Out q) {
 bool DualBound::measure_imbalance(In y, In p, In q) {
   model_.transform_adjoint(p, imbalance_);
   const double rounding = std::max(model_.a->rounding(), model_.penalty.transform->rounding());
-  const double scale = norm(imbalance_) + norm(slope_) + norm(y);
+  const double scale = norm(slope_) + norm(y) + norm(p);
   imbalance_ += slope_;
   if (q.size() > 0) imbalance_ += q;
-  return norm(imbalance_) <=
-         256 * rounding * (scale + (model_.gradient() != nullptr ? norm(p) : 0));
+  return norm(imbalance_) <= (256 * kEpsilon + 8 * rounding) * scale;
 }
 
 // Changes p alone, by the least amount: one Poisson solve for a gradient, CG on L'L otherwise.
@@ -84,8 +84,7 @@ bool DualBound::repair_by_transform(In y, Out p, In q) {
 // Changes y and p, each group of p in proportion to its weight, so that zero weights stay exact.
 bool DualBound::repair_jointly(Out y, Out p, In q) {
   if (!joint_) {
-    const bool sparse = model_.a->sparse() != nullptr && model_.size() < 1000000;
-    const FactorCost cost = sparse ? direct_factor_cost(model_) : dense_factor_cost(model_);
+    const FactorCost cost = direct_factor_cost(model_);
     joint_ = std::make_unique<SaddleSystem>(model_, SaddleSystem::Settings{cost.time > 2e9, {}});
     joint_->weights.penalty.map([&](Index g, double /*value*/) {
       return square(std::min(model_.penalty.weights[g] / model_.typical_weight, 1e2));
@@ -104,8 +103,9 @@ bool DualBound::repair_jointly(Out y, Out p, In q) {
     if (!joint_
              ->solve(imbalance_, measured_.head(y.size()), {accuracy, norm(imbalance_)}, work_,
                      change)
-             .usable)
+             .usable) {
       break;
+    }
     model_.transform(work_, transformed_);
     joint_->weights.penalty.apply(transformed_, transformed_);
     p -= transformed_;
@@ -131,7 +131,7 @@ double DualBound::prove_coupled(Out y, Out p, Out q, In x) {
   const bool balanced = measure_imbalance(y, p, q) ||
                         (transform_repairs_ && repair_by_transform(y, p, q)) ||
                         repair_jointly(y, p, q);
-  if (!balanced) return -kInfinity;
+  if (!balanced || norm(y) + norm(q) < least_multiplier_) return -kInfinity;
 
   double linear = -imbalance_.cwiseProduct(x).lpNorm<1>();
   for (Index i = 0; i < q.size(); ++i) {

@@ -9,6 +9,15 @@ namespace l1magic {
 DualBound::DualBound(const Model& model) : model_(model), slope_(model.size()) {
   const Vector& weights = model.penalty.weights;
   has_free_entries_ = model.ridge == 0 && (!model.has_penalty() || weights.minCoeff() == 0);
+  if (has_free_entries_ && model.is_separable()) {
+    const SquaredNorms* norms = model.k->norms();
+    column_norms_ =
+        (norms != nullptr ? norms->columns : probe_squared_norms(*model.k, false, 6)).cwiseSqrt();
+    // Each entry of A'(A y) inherits the rounding of all of A y.
+    if (model.misfit.kind == Misfit::Kind::kCorrelation) {
+      column_norms_ *= std::sqrt(real(model.size()));
+    }
+  }
   transform_repairs_ = !model.is_separable() && !has_free_entries_;
   if (model.misfit.has_caps() && model.misfit.caps.minCoeff() == 0) {
     row_mask_ = model.misfit.caps.cwiseSign().replicate(model.misfit.group_size, 1);
@@ -18,6 +27,8 @@ DualBound::DualBound(const Model& model) : model_(model), slope_(model.size()) {
 double DualBound::prove(Out y, Out p, Out q, In x) {
   if (!y.allFinite() || !p.allFinite() || !q.allFinite()) return -kInfinity;
   silence_ignored_rows(y);
+  // A single-precision operator would take a vector this small for zero.
+  least_multiplier_ = std::max(1e-6 * norm(y), model_.a->rounding() > kEpsilon ? 1e-20 : 1e-100);
   const double bound = model_.is_separable() ? prove_separable(y, x) : prove_coupled(y, p, q, x);
   return std::isfinite(bound) ? bound : -kInfinity;
 }
@@ -49,10 +60,8 @@ double DualBound::best_scale(In y, double limit, double linear, double quadratic
 
 // How far from zero rounding alone may leave entry i of K'y.
 double DualBound::slope_rounding(Index i, double multiplier_norm) const {
-  const SquaredNorms* norms = model_.a->norms();
-  double gain = norms != nullptr ? std::sqrt(norms->columns[i]) : 4;
-  if (model_.misfit.kind == Misfit::Kind::kCorrelation) gain *= std::sqrt(real(model_.size()));
-  return 32 * model_.a->rounding() * gain * multiplier_norm;
+  const double gain = column_norms_.size() > 0 ? column_norms_[i] : 1;
+  return (32 * kEpsilon + 2 * model_.a->rounding()) * gain * multiplier_norm;
 }
 
 // How fast the Lagrangian falls, penalty aside, as x[i] leaves in a direction that has no bound.
@@ -72,8 +81,9 @@ bool DualBound::cancel_free_slopes(Out y) {
       if (model_.weight_at(i) > 0) continue;
       const bool pulls = pull_at(i) > slope_rounding(i, size);
       pulled = pulled || pulls;
-      if (pulls || (model_.lower_at(i) == -kInfinity && model_.upper_at(i) == kInfinity))
+      if (pulls || (model_.lower_at(i) == -kInfinity && model_.upper_at(i) == kInfinity)) {
         held.push_back(i);
+      }
     }
     if (!pulled) return true;
     std::sort(held.begin(), held.end());
@@ -82,8 +92,9 @@ bool DualBound::cancel_free_slopes(Out y) {
     if (held != held_) {
       held_ = held;
       OperatorPtr columns = submatrix(model_.k, all_indices(y.size()), held_);
-      if (length(held_) <= 256 && length(held_) * y.size() < 4000000)
+      if (length(held_) <= 256 && length(held_) * y.size() < 4000000) {
         columns = with_entries(columns);
+      }
       projector_.emplace(row_mask_.size() > 0 ? scaled_rows(columns, row_mask_) : columns);
       work_.resize(length(held_));
     }
@@ -124,6 +135,10 @@ double DualBound::separable_value(double scale) const {
 double DualBound::prove_separable(Out y, In x) {
   model_.k->adjoint(y, slope_);
   if (has_free_entries_ && !cancel_free_slopes(y)) return -kInfinity;
+  if (norm(y) < least_multiplier_) {
+    y.setZero();
+    slope_.setZero();
+  }
   double leftover = 0;
   for (Index i = 0; has_free_entries_ && i < x.size(); ++i) {
     if (model_.weight_at(i) == 0) leftover += pull_at(i) * std::abs(x[i]);

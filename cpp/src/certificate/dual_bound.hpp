@@ -46,12 +46,14 @@ class DualBound {
 
   const Model& model_;
   bool has_free_entries_ = false;
-  Vector slope_;  // K'y
+  double least_multiplier_ = 0;  // a y that repairs have left shorter than this is all rounding
+  Vector slope_;                 // K'y
   Vector imbalance_, work_, transformed_, measured_;
 
   Indices held_, wanted_;  // the columns of K that y is made orthogonal to
   std::optional<LeastSquares> projector_;
   Vector row_mask_;
+  Vector column_norms_;  // of K, exact or from random products, where entries are free
 
   Matrix channel_images_;  // an orthogonal basis for K times constant images ...
   Matrix channel_levels_;  // ... and the constants that give it

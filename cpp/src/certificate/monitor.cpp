@@ -43,8 +43,9 @@ void Monitor::report(const Certificate& certificate) {
 bool Monitor::out_of_time() {
   progress_.seconds = seconds();
   poll(progress_.seconds);
-  if (!interrupted() && progress_.seconds >= options_.time_limit)
+  if (!interrupted() && progress_.seconds >= options_.time_limit) {
     interruption_ = Status::kTimeLimit;
+  }
   return interrupted();
 }
 
@@ -64,8 +65,9 @@ bool Monitor::step(In x) {
     shown_ = x_unit_ * x.head(shown_.size());
     if (options_.callback(progress_, shown_)) interruption_ = Status::kStopped;
   }
-  if (!interrupted() && progress_.iteration >= options_.max_iterations)
+  if (!interrupted() && progress_.iteration >= options_.max_iterations) {
     interruption_ = Status::kMaxIterations;
+  }
   return interrupted();
 }
 

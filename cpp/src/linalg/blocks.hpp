@@ -34,11 +34,6 @@ struct Blocks {
     tangential = tangential.cwiseInverse();
   }
 
-  void take_root() {
-    radial = radial.cwiseSqrt();
-    tangential = tangential.cwiseSqrt();
-  }
-
   double entry(Index group, Index row, Index col) const {
     if (size == 1) return radial[group];
     const double outer = direction[row * groups() + group] * direction[col * groups() + group];

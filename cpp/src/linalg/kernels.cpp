@@ -146,8 +146,9 @@ void tv_correct(const DualComponent* axes, Size count, const float* low, const f
   }
   if (low == nullptr) return;
   L1MAGIC_SIMD()
-  for (Size i = begin; i < end; ++i)
+  for (Size i = begin; i < end; ++i) {
     correction[i] = smaller(larger(correction[i], low[i]), high[i]);
+  }
 }
 
 float ascended(const DualComponent& c, float step, Size i) {

@@ -14,7 +14,7 @@ namespace {
 constexpr double kSufficientDecrease = 0.01;
 constexpr double kBoundaryShare = 0.99;
 constexpr int kMaxHalvings = 32;
-constexpr int kMaxCentringSteps = 50;
+
 constexpr int kMaxPrimalDualSteps = 500;
 
 // The first of step, step / 2, ... that `accepts` takes, or zero.
@@ -109,8 +109,9 @@ class ClassicMethod {
   // Offers x, and the multipliers `step` along the current direction.
   void offer(double step) {
     trial_ = state_.x;
-    if (model_.misfit.radius == 0)
+    if (model_.misfit.radius == 0) {
       restorer_.restore(trial_, 200);  // Krylov steps drift off A x = b
+    }
     context_.certificate.offer_primal(trial_);
     state_.offer_dual(context_.certificate, step);
   }
@@ -161,8 +162,9 @@ class ClassicMethod {
       const double cost = state_.cost();
       const double gap = state_.complementarity() / cost;
       if (count_iteration(gap)) return;
-      if (gap < std::max(context_.monitor.tolerance(cost), 1e-8) || cost < 1e-9 * first_cost)
+      if (gap < std::max(context_.monitor.tolerance(cost), 1e-8) || cost < 1e-9 * first_cost) {
         offer(0);
+      }
       if (context_.certificate.holds() || gap < kEpsilon) return;
     }
   }
@@ -176,8 +178,9 @@ class ClassicMethod {
   BarrierStep plan_barrier_step(double tau) {
     state_.for_each_cones([&](Cones& cones) { cones.centre_dual(2 / tau); });
     state_.evaluate();
-    if (!find_direction(2 / tau, std::min(constraint_count() / tau / state_.cost(), 1.0)))
+    if (!find_direction(2 / tau, std::min(constraint_count() / tau / state_.cost(), 1.0))) {
       return {0, kInfinity};
+    }
     const double softness = model_.misfit.softness;
     double cost_slope =
         softness * dot(state_.y, state_.dy) + model_.ridge * dot(state_.x, state_.dx);
@@ -192,11 +195,13 @@ class ClassicMethod {
     const double largest = std::min(1.0, kBoundaryShare * state_.largest_steps().primal);
     // This close to the centre the full step is safe, and the test would only see rounding.
     if (std::abs(slope) < 0.1 || state_.degree() == 0) return {largest, std::abs(slope)};
-    const double step = backtrack(largest, [&](double s) {
-      double change = tau * s * (cost_slope + s * cost_bend / 2);
-      state_.for_each_cones([&](Cones& cones) { change += cones.barrier_change(s); });
-      return change <= kSufficientDecrease * s * slope;
-    });
+    const auto change = [&](double s) {
+      double sum = tau * s * (cost_slope + s * cost_bend / 2);
+      state_.for_each_cones([&](Cones& cones) { sum += cones.barrier_change(s); });
+      return sum;
+    };
+    const double step =
+        backtrack(largest, [&](double s) { return change(s) <= kSufficientDecrease * s * slope; });
     return {step, -slope};
   }
 
@@ -208,6 +213,8 @@ class ClassicMethod {
                        model_.misfit.softness > 0 && state_.penalty;
     Certificate& certificate = context_.certificate;
     double tau = count / std::max(state_.cost(), kEpsilon);
+    // Leaving a stage off centre makes the next one crawl, so only the toolbox's limit is short.
+    const int centring_steps = options_.absolute_gap > 0 ? 50 : 500;
     const double last_tau = 1e22 * tau;
     for (int steps = 0, failures = 0; failures < 3 && tau < last_tau;) {
       const BarrierStep step = plan_barrier_step(tau);
@@ -215,14 +222,16 @@ class ClassicMethod {
       const double cost = state_.cost();
       const double gap = count / tau / cost;
       const double tolerance = context_.monitor.tolerance(cost);
-      const bool stage_ends =
-          step.decrement < 0.1 || step.length == 0 || ++steps >= kMaxCentringSteps;
+      const bool stage_ends = step.decrement < 0.1 || step.length == 0 || ++steps >= centring_steps;
       // The full step's multipliers meet the dual equations, and near the centre the cones too.
-      if (lasso || (stage_ends && (gap < std::max(2 * tolerance, 1e-5) || tau > 1e-14 * last_tau)))
+      if (lasso ||
+          (stage_ends && (gap < std::max(2 * tolerance, 1e-5) || tau > 1e-14 * last_tau))) {
         offer(1);
+      }
       state_.advance({step.length, step.length});
-      if (count_iteration(lasso ? certificate.gap() : std::min(gap, 1.0)) || certificate.holds())
+      if (count_iteration(lasso ? certificate.gap() : std::min(gap, 1.0)) || certificate.holds()) {
         return;
+      }
 
       const double before = tau;
       if (lasso && step.length >= 0.5) {

@@ -66,8 +66,9 @@ void Cones::gather(In whole, Out part) const {
 void Cones::add_to(In part, double factor, Out whole) const {
   if (count() == groups_) return combine(1, whole, factor, part, whole);
   for (Index c = 0; c < size_; ++c) {
-    for (Index g = 0; g < count(); ++g)
+    for (Index g = 0; g < count(); ++g) {
       whole[c * groups_ + members_[g]] += factor * part[c * count() + g];
+    }
   }
 }
 

@@ -87,8 +87,9 @@ class InteriorMethod {
     model_.residual(state_.x, residual);
     model_.transform(state_.x, state_.transformed);
     if (state_.penalty) state_.penalty->gather(state_.transformed, state_.penalty->z);
-    if (state_.rows && state_.rows->height() != Cones::Height::kFixed)
+    if (state_.rows && state_.rows->height() != Cones::Height::kFixed) {
       state_.rows->gather(residual, state_.rows->z);
+    }
 
     double total = model_.misfit.is_euclidean() ? evaluate(model_.misfit, residual).value : 0;
     double count = 0;
@@ -118,8 +119,9 @@ class InteriorMethod {
     Steps steps = state_.largest_steps();
     steps = {std::min(1.0, share * steps.primal), std::min(1.0, share * steps.dual)};
     // A quadratic term ties the primal to the dual.
-    if (model_.misfit.softness > 0 || model_.ridge > 0)
+    if (model_.misfit.softness > 0 || model_.ridge > 0) {
       steps = steps.limited_by({steps.dual, steps.primal});
+    }
     return steps;
   }
 
@@ -161,8 +163,9 @@ class InteriorMethod {
       const Penalty& penalty = model_.penalty;
       for (Index g = 0; g < cones->count(); ++g) {
         if (!cones->is_tight(g)) continue;
-        for (Index i = cones->members()[g]; i < trial_.size(); i += penalty.weights.size())
+        for (Index i = cones->members()[g]; i < trial_.size(); i += penalty.weights.size()) {
           trial_[i] = 0;
+        }
       }
     }
     state_.walls.snap(trial_);

@@ -44,8 +44,9 @@ NewtonState::NewtonState(const Model& problem, const SaddleSystem::Settings& set
   }
   pinned_ = group_entries(pinned_, weights.size(), model.penalty.group_size);
   for (Vector* values : {&pinned_multiplier_, &pinned_change_}) values->setZero(length(pinned_));
-  for (Vector* values : {&x, &dx, &dual_residual_, &slope_, &r1_, &bound_multiplier_})
+  for (Vector* values : {&x, &dx, &dual_residual_, &slope_, &r1_, &bound_multiplier_}) {
     values->setZero(model.size());
+  }
   for (Vector* values : {&y, &dy, &primal_residual_, &r2_, &measured_}) values->setZero(m);
   for (Vector* values : {&transformed, &multiplier_}) values->setZero(model.transformed_size());
   part_.resize(m);
@@ -79,8 +80,9 @@ void NewtonState::evaluate() {
   if (ball) primal_residual_ -= ball->z;
   const Vector& caps = model.misfit.caps;
   for (Index g = 0; g < caps.size() && (!rows || rows->count() < caps.size()); ++g) {
-    if (caps[g] == 0)
+    if (caps[g] == 0) {
       scale_group(primal_residual_.data(), caps.size(), model.misfit.group_size, g, 0);
+    }
   }
 
   model.transform(x, transformed);
@@ -105,8 +107,9 @@ double NewtonState::primal_residual() const {
 
 double NewtonState::primal_scale() const {
   const double data = norm(model.target);
-  if (model.misfit.is_constraint() && model.misfit.radius > 0)
+  if (model.misfit.is_constraint() && model.misfit.radius > 0) {
     return model.misfit.radius + 1e-9 * data;
+  }
   return data > 0 ? data : 1;
 }
 

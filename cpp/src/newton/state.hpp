@@ -34,9 +34,9 @@ class NewtonState {
   void evaluate();
   double primal_residual() const;
   double dual_residual() const { return norm(dual_residual_); }
-  // The sizes against which those count as small.
+  // The size against which the first counts as small.
   double primal_scale() const;
-  double dual_scale() const { return dual_scale_; }
+
   // What the Newton equations must be solved to for a relative gap of `gap`.
   Accuracy accuracy_for(double gap);
 

@@ -32,8 +32,9 @@ double Walls::complementarity(Steps steps) const {
 
 double Walls::squared_residual(In x) const {
   double sum = 0;
-  for (Index k = 0; k < count(); ++k)
+  for (Index k = 0; k < count(); ++k) {
     sum += square(std::max(side_[k] * (x[entries_[k]] - limit_[k]), 0.0));
+  }
   return sum;
 }
 

@@ -109,8 +109,9 @@ void WeightedGram::assign(const Blocks& weights, Precision precision, Matrix& ou
   for_each_panel(weights, single_panel_, [&](const auto& panel, bool first) {
     blas::syrk_single(!dense_.row_major, panel, first ? 0.0F : 1.0F, single_sum_);
   });
-  for (Index j = 0; j < n; ++j)
+  for (Index j = 0; j < n; ++j) {
     out.col(j).tail(n - j) = single_sum_.col(j).tail(n - j).cast<double>();
+  }
 }
 
 void WeightedGram::assign_unweighted(Matrix& out) {

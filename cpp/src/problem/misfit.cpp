@@ -9,8 +9,9 @@ namespace {
 template <class Visit>
 void for_each_length(const Misfit& misfit, In values, const Visit& visit) {
   const Index groups = values.size() / misfit.group_size;
-  for (Index g = 0; g < groups; ++g)
+  for (Index g = 0; g < groups; ++g) {
     visit(g, group_norm(values.data(), groups, misfit.group_size, g));
+  }
 }
 
 // The level at which r splits: up to level * cap of each group goes to s or q, the rest to e.
@@ -148,8 +149,9 @@ double largest_dual_scale(const Misfit& misfit, In y) {
 void conjugate_prox(const Misfit& misfit, double step, Out y) {
   const double pull = step * misfit.radius;
   if (misfit.kind == Misfit::Kind::kCorrelation) return shorten_groups(misfit, pull, y);
-  if (misfit.kind == Misfit::Kind::kPeak)
+  if (misfit.kind == Misfit::Kind::kPeak) {
     return shorten_groups(misfit, simplex_threshold(misfit, y), y);
+  }
   if (misfit.softness > 0) y /= 1 + step * misfit.softness;
   if (pull > 0) {
     y *= misfit.has_caps() ? capped_shrinkage(misfit, pull, y) : std::max(1 - pull / norm(y), 0.0);

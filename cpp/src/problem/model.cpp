@@ -4,6 +4,7 @@
 
 #include "linalg/vectors.hpp"
 #include "operators/derived.hpp"
+#include "operators/least_squares.hpp"
 
 namespace l1magic {
 namespace {
@@ -29,6 +30,25 @@ void validate_misfit(const Misfit& misfit, const Operator& a) {
           "misfit.caps needs one entry for each group of the residual");
   require((misfit.caps.array() >= 0).all(), "misfit.caps must not be negative");
   require(misfit.radius == 0 || misfit.caps.allFinite(), "a radius needs finite misfit.caps");
+}
+
+void fit_background(Model& model) {
+  const Index channels = model.gradient()->channels();
+  const Index pixels = model.gradient()->pixels();
+  Vector& x = model.background;
+  x.resize(model.size());
+  Matrix images(model.a->rows(), channels);
+  for (Index c = 0; c < channels; ++c) {
+    x.setZero();
+    x.segment(c * pixels, pixels).setOnes();
+    model.a->forward(x, images.col(c));
+    if (images.col(c).norm() < 1e-10 * std::sqrt(real(pixels))) images.col(c).setZero();
+  }
+  Vector levels = Vector::Zero(channels);
+  Vector residual = model.b;
+  LeastSquares(std::make_shared<DenseOperator>(std::move(images))).improve(levels, residual, {});
+  for (Index c = 0; c < channels; ++c) x.segment(c * pixels, pixels).setConstant(levels[c]);
+  model.unexplained = norm(residual);
 }
 
 }  // namespace
@@ -77,20 +97,28 @@ void validate(const Problem& problem) {
 }
 
 double typical(const Vector& weights) {
-  double sum = 0;
-  double count = 0;
-  for (const double weight : weights) {
-    if (weight == 0 || weight == kInfinity) continue;
-    sum += weight;
-    ++count;
-  }
-  return count > 0 ? sum / count : 1;
+  const auto mean_below = [&](double limit, const auto& term) {
+    double sum = 0;
+    double count = 0;
+    for (const double weight : weights) {
+      if (weight == 0 || weight >= limit) continue;
+      sum += term(weight);
+      ++count;
+    }
+    return count > 0 ? sum / count : 1;
+  };
+  const auto same = [](double weight) { return weight; };
+  const double mean = mean_below(kInfinity, same);
+  if (!(weights.array() > 0 && weights.array() < mean / 30).any()) return mean;
+  return mean_below(
+      1e3 * std::exp(mean_below(kInfinity, [](double weight) { return std::log(weight); })), same);
 }
 
 Model::Model(Problem problem)
     : Problem(std::move(problem)),
       k(a),
       target(b),
+      unexplained(norm(b)),
       typical_weight(typical(penalty.weights)),
       has_pins(max_abs(penalty.weights) == kInfinity) {
   if (max_abs(penalty.weights) == 0) penalty = {};
@@ -103,6 +131,7 @@ Model::Model(Problem problem)
     target.resize(size());
     a->adjoint(b, target);
   }
+  if (gradient() != nullptr) fit_background(*this);
 }
 
 void Model::residual(In x, Out r) const {

@@ -45,13 +45,18 @@ struct Model : Problem {
 
   OperatorPtr k;
   Vector target;
+  // For total variation, the image that is constant in each channel and fits best. It may dwarf
+  // the rest of x, so steps and tolerances are measured against the part of b that it leaves.
+  Vector background;
+  double unexplained;     // the norm of that part, or of b
   double typical_weight;  // of the penalty
   bool has_pins;          // some weight of the penalty is infinite
   // Whether the solve has been told to stop, so that inner iterations should be cut short.
   std::function<bool()> is_late = [] { return false; };
 };
 
-// The mean of the entries that are positive and finite; one if there are none.
+// The mean of the entries that are positive and not far above their geometric mean; one if there
+// are none.
 double typical(const Vector& weights);
 
 }  // namespace l1magic

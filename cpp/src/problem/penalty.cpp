@@ -70,8 +70,9 @@ void separable_prox(const Model& model, double step, const Vector& metric, Out x
   if (model.has_penalty() && model.is_separable()) {
     kernels().shrink(step, metric.data() + begin, weights.data() + begin, part.data(), count);
   }
-  if (model.ridge > 0)
+  if (model.ridge > 0) {
     part.array() /= 1 + step * model.ridge * metric.segment(begin, count).array();
+  }
   if (model.has_bounds()) {
     part = part.cwiseMax(model.lower.segment(begin, count))
                .cwiseMin(model.upper.segment(begin, count));

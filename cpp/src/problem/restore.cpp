@@ -8,7 +8,11 @@ namespace l1magic {
 
 Restorer::Restorer(const Model& model, double tolerance)
     : model_(model),
-      fit_(std::max(std::min(1e-2 * tolerance, 1e-8), 4 * model.a->rounding()) * norm(model.b)),
+      // Where the optimum may be zero, nothing prices a residual and it has to vanish.
+      fit_(std::max(model.has_penalty() && model.penalty.weights.minCoeff() > 0
+                        ? std::min(1e-2 * tolerance, 1e-8) * model.unexplained
+                        : 1e-13 * model.unexplained,
+                    4 * model.a->rounding() * norm(model.b))),
       residual_(model.a->rows()),
       start_(model.a->rows()),
       correlation_(model.misfit.kind == Misfit::Kind::kCorrelation ? model.size() : 0) {}

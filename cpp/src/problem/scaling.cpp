@@ -50,6 +50,18 @@ Units normalize(Problem& problem, bool rescale, std::function<void()> on_product
     problem.a = scaled(problem.a, 1, std::move(on_product));
     return units;
   }
+  const Vector& caps = problem.misfit.caps;
+  if ((caps.array() == 0).any()) {
+    units.ignored =
+        (caps.array() == 0).replicate(problem.misfit.group_size, 1).select(problem.b, 0);
+    problem.b -= units.ignored;
+  }
+  OperatorPtr& transform = problem.penalty.transform;
+  if (transform && dynamic_cast<const Gradient*>(transform.get()) == nullptr) {
+    units.transform = nearest_power_of_two(std::sqrt(mean_squared_column_norm(*transform)));
+    if (units.transform != 1) transform = scaled(transform, 1 / units.transform, [] {});
+    problem.penalty.weights *= units.transform;
+  }
   if (problem.misfit.is_equality()) units.rows = uneven_row_units(*problem.a);
   if (units.rows.size() > 0) {
     problem.a = scaled_rows(problem.a, units.rows.cwiseInverse());
@@ -82,7 +94,7 @@ Point Units::to_scaled(Point point) const {
   point.x /= x;
   point.dual *= -residual / objective;
   if (rows.size() == point.dual.size()) point.dual.array() *= rows.array();
-  point.penalty_dual *= x / objective;
+  point.penalty_dual *= x * transform / objective;
   return point;
 }
 
@@ -90,8 +102,9 @@ void Units::to_original(Solution& solution) const {
   solution.x *= x;
   solution.dual *= -objective / residual;
   if (rows.size() > 0) solution.dual.array() /= rows.array();
-  solution.penalty_dual *= objective / x;
+  solution.penalty_dual *= objective / (x * transform);
   solution.outliers *= residual;
+  if (ignored.size() > 0) solution.outliers += ignored;
   solution.objective *= objective;
   solution.lower_bound *= objective;
 }

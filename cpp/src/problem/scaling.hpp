@@ -13,7 +13,9 @@ struct Units {
   double x = 1;
   double residual = 1;  // of K x - target
   double objective = 1;
-  Vector rows;  // a further unit for each row of an equality; empty if they are even
+  double transform = 1;  // of L
+  Vector ignored;  // the entries of b whose cap is zero, which are taken out; empty if none is
+  Vector rows;     // a further unit for each row of an equality; empty if they are even
 
   Point to_scaled(Point point) const;
   void to_original(Solution& solution) const;

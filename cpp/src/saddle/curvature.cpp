@@ -26,8 +26,9 @@ double SparseCurvature::count_terms(const Model& model) {
   if (const Gradient* gradient = model.gradient()) return real(gradient->rows()) * 3 * size;
   const SparseMatrix& rows = *model.penalty.transform->sparse()->transpose;
   double terms = real(model.size());
-  for (Index row = 0; row < rows.cols(); ++row)
+  for (Index row = 0; row < rows.cols(); ++row) {
     terms += size * square(real(rows.col(row).nonZeros()));
+  }
   return terms;
 }
 
@@ -62,8 +63,9 @@ void SparseCurvature::evaluate(const SaddleWeights& weights, Out values) const {
     for (Index row = 0; row < blocks.size; ++row) {
       for (Index col = 0; col < blocks.size; ++col, ++entry) {
         const double value = blocks.entry(g, row, col);
-        for (Index k = starts_[entry]; k < starts_[entry + 1]; ++k)
+        for (Index k = starts_[entry]; k < starts_[entry + 1]; ++k) {
           values[k] = value * coefficients_[k];
+        }
       }
     }
   }

@@ -215,8 +215,9 @@ class ColumnForm final : public Factorization {
 }  // namespace
 
 std::unique_ptr<Factorization> make_row_form(const Model& model) {
-  if (model.misfit.kind == Misfit::Kind::kCorrelation)
+  if (model.misfit.kind == Misfit::Kind::kCorrelation) {
     return std::make_unique<CorrelationRowForm>(model);
+  }
   return std::make_unique<RowForm>(model);
 }
 

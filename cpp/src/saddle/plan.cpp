@@ -66,8 +66,9 @@ bool is_better(const FactorCost& a, const FactorCost& b) {
 
 // Lowers `cost` and returns the sparse form if that is the better one.
 std::unique_ptr<Factorization> try_sparse_form(const Model& model, FactorCost& cost) {
-  if (model.a->sparse() == nullptr || !has_sparse_curvature(model) || cost.time < 1e6)
+  if (model.a->sparse() == nullptr || !has_sparse_curvature(model) || cost.time < 1e6) {
     return nullptr;
+  }
   const double terms =
       SparseCurvature::count_terms(model) + 2 * real(model.a->sparse()->matrix->nonZeros());
   if (terms > 5e8 || !fits_in_memory(100 * terms)) return nullptr;

@@ -40,8 +40,9 @@ class SparseForm final : public Factorization {
     for (int j = 0; j < size_; ++j) {
       for (SparseMatrix::InnerIterator entry(*a.matrix, j); entry; ++entry) {
         add_constant(first_image + entry.index(), j, a.scale * entry.value());
-        if (lifted_ > 0)
+        if (lifted_ > 0) {
           add_constant(first_dual + j, size_ + entry.index(), a.scale * entry.value());
+        }
       }
     }
     for (int i = 0; i < lifted_; ++i) add_constant(first_image + i, size_ + i, -1);

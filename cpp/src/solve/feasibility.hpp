@@ -13,7 +13,10 @@ struct LeastResidual {
   Vector x;
 };
 
-// Empty if the problem is feasible whatever its data.
+// Whether a dual point proves that no x within the bounds has L x = 0 at the infinite weights.
+bool pins_contradict_bounds(const Model& model, const Monitor& monitor);
+
+// Empty if the problem is feasible whatever its data, or the search for that residual stalls.
 std::optional<LeastResidual> least_residual(const Problem& problem, const Monitor& monitor);
 
 }  // namespace l1magic

@@ -53,8 +53,9 @@ void run_with_lifted_outliers(const Context& context,
   const Model lifted(std::move(problem));
   Certificate certificate(lifted, {context.monitor.tolerance(), 0}, {});
   method({lifted, certificate, context.monitor, start});
-  if (certificate.x().size() > 0)
+  if (certificate.x().size() > 0) {
     context.certificate.offer_primal(certificate.x().head(model.size()), true);
+  }
   context.certificate.offer_dual(certificate.y());
 }
 

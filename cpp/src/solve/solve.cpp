@@ -25,25 +25,6 @@ void validate(const Options& options, const Model& model) {
   }
 }
 
-// The image that is constant in each channel and fits best.
-Vector flattest_image(const Model& model) {
-  const Index channels = model.gradient()->channels();
-  const Index pixels = model.gradient()->pixels();
-  Vector x(model.size());
-  Matrix images(model.a->rows(), channels);
-  for (Index c = 0; c < channels; ++c) {
-    x.setZero();
-    x.segment(c * pixels, pixels).setOnes();
-    model.a->forward(x, images.col(c));
-    if (images.col(c).norm() < 1e-10 * std::sqrt(real(pixels))) images.col(c).setZero();
-  }
-  Vector levels = Vector::Zero(channels);
-  Vector residual = model.b;
-  LeastSquares(std::make_shared<DenseOperator>(std::move(images))).improve(levels, residual, {});
-  for (Index c = 0; c < channels; ++c) x.segment(c * pixels, pixels).setConstant(levels[c]);
-  return x;
-}
-
 // Points that are often exactly optimal, and that an iteration would only approach.
 void offer_obvious_points(const Context& context) {
   const Model& model = context.model;
@@ -51,15 +32,16 @@ void offer_obvious_points(const Context& context) {
   certificate.offer_primal(Vector::Zero(model.size()));
   if (certificate.holds()) return;
   if (model.gradient() != nullptr) {
-    certificate.offer_primal(flattest_image(model), true);
+    certificate.offer_primal(model.background, true);
   } else if (model.is_separable() && model.has_penalty() && !model.misfit.is_constraint() &&
              model.penalty.weights.minCoeff() > 0) {
     certificate.offer_dual(subgradient(model.misfit, -model.target));
   }
   if (certificate.holds() || context.start.x.size() == 0) return;
   certificate.offer_primal(context.start.x);
-  if (context.start.dual.size() > 0)
+  if (context.start.dual.size() > 0) {
     certificate.offer_dual(context.start.dual, context.start.penalty_dual);
+  }
 }
 
 // Thrown past the methods when an equality is inconsistent by less than the tolerance.
@@ -71,6 +53,7 @@ struct NearlyConsistent : std::exception {
 // Throws if the reason for a stall is that no point is feasible.
 void diagnose(const Context& context, const Problem& original, const Units& units) {
   const Model& model = context.model;
+  if (pins_contradict_bounds(model, context.monitor)) throw Infeasible(kInfinity);
   const std::optional<LeastResidual> least = least_residual(model, context.monitor);
   if (!least || least->proved <= model.misfit.radius) return;
   const double scale =
@@ -101,8 +84,9 @@ Solution solve(Problem problem, const Options& options) {
   validate(options, model);
   require_applicable(model, options.method);
   Point start = units.to_scaled(options.start);
-  if (model.is_separable() || start.penalty_dual.size() != model.transformed_size())
+  if (model.is_separable() || start.penalty_dual.size() != model.transformed_size()) {
     start.penalty_dual.resize(0);
+  }
 
   Certificate certificate(
       model, {options.tolerance, options.classic.absolute_gap / units.objective}, units.rows);

@@ -10,6 +10,7 @@
 #include "newton/methods.hpp"
 #include "operators/derived.hpp"
 #include "saddle/plan.hpp"
+#include "solve/orthogonalised.hpp"
 #include "solve/outliers.hpp"
 #include "splitting/methods.hpp"
 
@@ -30,8 +31,9 @@ class Strategy {
     const double products = model_.misfit.kind == Misfit::Kind::kCorrelation ? 4 : 2;
     step_time_ = products * product_cost(*model_.a) +
                  15 * real(model_.transformed_size() + model_.k->rows()) + 2e3;
-    if (!model_.is_separable() && model_.gradient() == nullptr)
+    if (!model_.is_separable() && model_.gradient() == nullptr) {
       step_time_ += 2 * product_cost(*model_.penalty.transform);
+    }
   }
 
   void run(Method method, const ClassicOptions& classic) {
@@ -43,7 +45,10 @@ class Strategy {
     } else if (method == Method::kActiveSet) {
       active_set(kInfinity);
     } else if (method == Method::kSplitting) {
-      if (!specialised_splitting(kInfinity) && !stalled()) anchored(kInfinity);
+      // Where projections are cheap, they beat a specialised method that is making slow progress.
+      const double budget =
+          projects_cheaply(dense_factor_cost(model_)) ? 3000 * step_time_ : kInfinity;
+      if (!specialised_splitting(budget) && !stalled()) anchored(kInfinity);
     } else {
       choose();
     }
@@ -64,8 +69,9 @@ class Strategy {
     const bool too_fine = nested_applies(model_) && tolerance < 1e-6 && time <= kSeconds;
     const double patience = std::max(std::min(0.6 * time, 10000 * step_time_), kBriefly);
     if (suits_active_set(time) ? active_set(patience)
-                               : !too_fine && specialised_splitting(0.5 * time))
+                               : !too_fine && specialised_splitting(0.5 * time)) {
       return;
+    }
     // Ordering a sparse system takes long enough to be put off until now.
     if (model_.a->sparse() != nullptr) time = interior_time(direct_factor_cost(model_));
     if (time > kSeconds && stalled()) return;
@@ -88,8 +94,9 @@ class Strategy {
                                                      : model_.size() <= 128;
     if (homotopy_applies(model_)) return model_.a->dense() != nullptr || small;
     if (can_lift_outliers(model_)) return true;
-    if (row_set_applies(model_))
+    if (row_set_applies(model_)) {
       return model_.a->dense() != nullptr && (model_.misfit.has_caps() || is_very_tall(model_));
+    }
     return column_set_applies(model_) && model_.misfit.kind == Misfit::Kind::kCorrelation &&
            interior_time > kBriefly;
   }
@@ -115,6 +122,7 @@ class Strategy {
   bool interior() {
     resume(Method::kInterior);
     run_interior(context_);
+    if (!context_.finished() && can_orthogonalise(model_)) run_orthogonalised(context_);
     return context_.finished();
   }
 
@@ -149,11 +157,12 @@ class Strategy {
     return context_.finished();
   }
 
+  bool projects_cheaply(const FactorCost& cost) const {
+    return cost.time < std::max(300 * step_time_, kBriefly) && fits_in_memory(cost.bytes);
+  }
+
   bool anchored(double budget) {
-    const FactorCost cost =
-        model_.a->sparse() != nullptr ? direct_factor_cost(model_) : dense_factor_cost(model_);
-    const bool factored =
-        cost.time < std::max(300 * step_time_, kBriefly) && fits_in_memory(cost.bytes);
+    const bool factored = projects_cheaply(direct_factor_cost(model_));
     const Index patience = std::clamp<Index>(steps_within(kSeconds / 5, step_time_), 1500, 30000);
     run_anchored(resume(Method::kSplitting),
                  {std::max<Index>(steps_within(budget, step_time_), 50), patience}, factored);

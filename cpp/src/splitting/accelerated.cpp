@@ -190,8 +190,9 @@ class AcceleratedMethod {
 
   void offer() {
     next_ = x_;
-    if (!context_.monitor.interrupted())
+    if (!context_.monitor.interrupted()) {
       restorer_.restore_on_support(next_, model_.misfit.radius > 0 ? 5 : 150, false);
+    }
     context_.certificate.offer_primal(next_);
     next_residual_ = residual_ / level_;
     context_.certificate.offer_dual(next_residual_);

@@ -30,9 +30,10 @@ class NestedMethod {
         y_(context.start.dual.size() > 0 ? context.start.dual : Vector::Zero(model_.k->rows())),
         next_y_(y_.size()),
         p_(model_.transformed_size()) {
-    next_y_ = model_.target;
+    model_.residual(model_.background, next_y_);
     misfit_step_.divide(next_y_);
     model_.k->adjoint(next_y_, x_);
+    x_ = model_.background - x_;
     if (context.start.x.size() > 0) x_ = context.start.x;
     model_.transform(x_, p_);
     const double roughness =
@@ -51,8 +52,9 @@ class NestedMethod {
       if (due) offer();
       if (context_.monitor.step(next_x_)) return offer();
       if (due && (context_.certificate.holds() ||
-                  !checkpoints_.record(iteration, context_.certificate.error())))
+                  !checkpoints_.record(iteration, context_.certificate.error()))) {
         return;
+      }
       if (iteration == next_balance) {
         rebalance(iteration > 10);
         next_balance += std::max<Index>(10, iteration / 3);
@@ -76,8 +78,9 @@ class NestedMethod {
   void rebalance(bool settled) {
     const double balanced = (next_x_ - marked_x_).norm() /
                             ((next_y_ - marked_y_).norm() * std::sqrt(misfit_step_.gain()));
-    if (settled && std::isnormal(balanced))
+    if (settled && std::isnormal(balanced)) {
       step_ *= std::clamp(std::sqrt(balanced / step_), 0.3, 3.0);
+    }
     marked_x_ = next_x_;
     marked_y_ = next_y_;
   }

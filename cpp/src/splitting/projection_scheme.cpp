@@ -22,8 +22,9 @@ class ProjectionScheme final : public Scheme {
         acts_on_x_(model_.is_separable() || model_.has_bounds()) {
     const Index size = lay_out(acts_on_x_ ? model_.size() : 0, model_.k->rows(),
                                model_.is_separable() ? 0 : model_.transformed_size());
-    for (Vector* values : {&point_, &multiplier_, &marked_point_, &marked_multiplier_})
+    for (Vector* values : {&point_, &multiplier_, &marked_point_, &marked_multiplier_}) {
       values->setZero(size);
+    }
     for (Vector* values : {&x_, &projected_, &r1_, &dx_}) values->setZero(model_.size());
     for (Vector* values : {&y_, &r2_, &dy_}) values->setZero(model_.k->rows());
   }
@@ -92,8 +93,9 @@ class ProjectionScheme final : public Scheme {
     marked_multiplier_ = multiplier_;
     if (!changed) return;
     factor();
-    for (int k = 0; k < 3; ++k)
+    for (int k = 0; k < 3; ++k) {
       parts[k].of(image) = parts[k].of(point_) + steps_[k] * parts[k].of(multiplier_);
+    }
   }
 
   const Vector& x() const override { return x_; }
@@ -124,8 +126,9 @@ class ProjectionScheme final : public Scheme {
     for (int k = 1; k < 3; ++k) parts[k].of(multiplier_) = parts[k].of(state) / steps_[k];
     conjugate_prox(model_.misfit, 1 / steps_[1], parts[1].of(multiplier_));
     if (!model_.is_separable()) project_onto_weights(model_.penalty, parts[2].of(multiplier_));
-    for (int k = 1; k < 3; ++k)
+    for (int k = 1; k < 3; ++k) {
       parts[k].of(point_) = parts[k].of(state) - steps_[k] * parts[k].of(multiplier_);
+    }
     if (model_.misfit.is_equality()) parts[1].of(point_).setZero();
     if (!acts_on_x_) return;
     x_ = root_.cwiseProduct(parts[0].of(state));

@@ -27,8 +27,9 @@ TvProx::TvProx(const Model& model, const Vector& start)
   const Index axes = gradient_.axes();
   const Index parts = gradient_.channels() * axes;
   const Index pixels = gradient_.pixels();
-  for (Eigen::VectorXf* storage : {&data_, &dual_, &lookahead_})
+  for (Eigen::VectorXf* storage : {&data_, &dual_, &lookahead_}) {
     storage->setZero(pad_ + parts * pitch_);
+  }
   correction_.setZero(pad_ + gradient_.channels() * pitch_);
   data_.setConstant(kNoNeighbour);
   for (Index part = 0; part < parts; ++part) {
@@ -44,8 +45,9 @@ TvProx::TvProx(const Model& model, const Vector& start)
   }
   const Index families = parts / model.penalty.group_size;
   for (Index family = 0; family < families; ++family) {
-    for (Index part = family; part < parts; part += families)
+    for (Index part = family; part < parts; part += families) {
       by_group_.push_back(by_channel_[part]);
+    }
   }
 }
 
@@ -59,8 +61,9 @@ void TvProx::load(In v, double step) {
                    const Index stride = by_channel_[part].stride;
                    float* data = padded(data_, part);
                    gradient_.for_each_run(part % axes, [&](Index first, Index count) {
-                     for (Index i = first; i < first + count; ++i)
+                     for (Index i = first; i < first + count; ++i) {
                        data[i] = static_cast<float>(scale * (image[i + stride] - image[i]));
+                     }
                    });
                    std::copy_n(by_channel_[part].dual, gradient_.pixels(),
                                by_channel_[part].lookahead);
