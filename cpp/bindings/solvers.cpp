@@ -32,9 +32,10 @@ OperatorPtr to_operator(const py::handle& value) {
   return value.is_none() ? nullptr : value.cast<std::shared_ptr<Operator>>();
 }
 
-py::tuple to_tuple(const Progress& progress) {
+// The fields of l1magic.Progress.
+py::tuple to_tuple(const Progress& progress, const py::object& x = py::none()) {
   return py::make_tuple(progress.iteration, progress.objective, progress.gap, progress.violation,
-                        progress.seconds, kMethods[static_cast<int>(progress.method)]);
+                        progress.seconds, kMethods[static_cast<int>(progress.method)], x);
 }
 
 // The attributes are those of l1magic._model.Model.
@@ -68,7 +69,7 @@ Options to_options(const py::object& settings, const py::object& callback) {
   if (!callback.is_none()) {
     options.callback = [function = hold(callback)](const Progress& progress, const Vector& x) {
       const py::gil_scoped_acquire gil;
-      return (*function)(to_tuple(progress), to_array(x)).cast<bool>();
+      return (*function)(to_tuple(progress, to_array(x))).cast<bool>();
     };
   }
   options.poll = [function = hold(settings.attr("poll"))] {

@@ -106,6 +106,24 @@ TEST_P(Kernel, Rotate) {
   }
 }
 
+TEST_P(Kernel, ComplexProducts) {
+  for (const Index n : kLengths) {
+    const Matrix u = noise(n, 2, 1);
+    const Matrix x = noise(n, 2, 2);
+    double re = 0;
+    double im = 0;
+    kernels().complex_dot(u.data(), x.data(), n, &re, &im);
+    EXPECT_NEAR(re, u.col(0).dot(x.col(0)) + u.col(1).dot(x.col(1)), 1e-11) << n;
+    EXPECT_NEAR(im, u.col(0).dot(x.col(1)) - u.col(1).dot(x.col(0)), 1e-11) << n;
+    Matrix expected = x + 2 * u;
+    expected.col(0) -= 3 * u.col(1);
+    expected.col(1) += 3 * u.col(0);
+    Matrix y = x;
+    kernels().complex_add_scaled(2, 3, u.data(), y.data(), n, n);
+    EXPECT_TRUE(near(y, expected, 1e-14)) << n;
+  }
+}
+
 TEST_P(Kernel, ShrinkLeavesExactZeros) {
   for (const Index n : kLengths) {
     const Vector metric = uniform(n + 2, 0.5, 2, 1);

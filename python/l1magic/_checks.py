@@ -87,7 +87,7 @@ def real_values(values: Any, name: str) -> RealArray:
 def nonnegative(value: Any, name: str, *, positive: bool = False, infinite: bool = False) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
     number = float(value)
     if not (number > 0 if positive else number >= 0) or (math.isinf(number) and not infinite):
@@ -97,6 +97,8 @@ def nonnegative(value: Any, name: str, *, positive: bool = False, infinite: bool
 
 
 def count(value: Any, name: str, least: int = 1) -> int:
+    if type(value) is int and value >= least:  # spares the slow tests for abstract types
+        return value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

@@ -41,7 +41,7 @@ def solve(
     model: Model,
     settings: Settings,
     start: tuple[RealArray | None, RealArray | None, RealArray | None],
-    callback: Callable[[tuple[Any, ...], RealArray], bool] | None,
+    callback: Callable[[tuple[Any, ...]], bool] | None,
     /,
 ) -> dict[str, Any]: ...
 def matching_pursuit(
@@ -51,7 +51,7 @@ def matching_pursuit(
     residual: float,
     group_size: int,
     settings: Settings,
-    callback: Callable[[tuple[Any, ...], RealArray], bool] | None,
+    callback: Callable[[tuple[Any, ...]], bool] | None,
     /,
 ) -> dict[str, Any]: ...
 def solve_symmetric(

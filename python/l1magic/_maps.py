@@ -33,9 +33,9 @@ def join(planar: RealArray, is_complex: bool) -> Array:
 
 
 def require_range(values: Array, name: str) -> None:
-    _checks.reject(~np.isfinite(values), values, name, "it must be finite")
     largest = float(np.abs(values).max(initial=0))
     if largest and not _SMALLEST < largest < _LARGEST:
+        _checks.finite(values, name)
         raise ValueError(f"{name} has entries of size {largest:.3g}; rescale it to be nearer 1")
 
 

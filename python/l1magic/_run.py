@@ -16,7 +16,7 @@ from ._progress import progress_bar
 from ._result import Progress, Result, Status
 from ._types import RealArray
 
-CoreCallback = Callable[[tuple[Any, ...], RealArray], bool]
+CoreCallback = Callable[[tuple[Any, ...]], bool]
 Start = tuple[RealArray | None, RealArray | None, RealArray | None]
 
 _REASONS = {
@@ -28,19 +28,28 @@ _REASONS = {
 }
 
 
-@contextlib.contextmanager
-def watching(name: str, data: Data, settings: Settings) -> Iterator[CoreCallback | None]:
+def watching(
+    name: str, data: Data, settings: Settings
+) -> contextlib.AbstractContextManager[CoreCallback | None]:
     """Holds the thread limit and the progress bar, and gives the core's callback."""
+    if settings.limits_blas or settings.progress or settings.callback is not None:
+        return _watching(name, data, settings)
+    return contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def _watching(name: str, data: Data, settings: Settings) -> Iterator[CoreCallback | None]:
     with contextlib.ExitStack() as stack:
         if settings.limits_blas:
             stack.enter_context(limit_blas(settings.threads))
         show = stack.enter_context(progress_bar(name, settings.tol)) if settings.progress else None
         ask = settings.callback
 
-        def callback(figures: tuple[Any, ...], x: RealArray) -> bool:
+        def callback(fields: tuple[Any, ...]) -> bool:
+            state = Progress._make(fields)
             if show is not None:
-                show(Progress(*figures))
-            return ask is not None and bool(ask(Progress(*figures)._replace(x=data.unpack(x))))
+                show(state)
+            return ask is not None and bool(ask(state._replace(x=data.unpack(fields[-1]))))
 
         yield None if show is None and ask is None else callback
 
@@ -59,7 +68,7 @@ def finish(name: str, answer: dict[str, Any], data: Data, detail: str, **parts: 
         "dual": join(answer["dual"], data.is_complex),
         "penalty_dual": None,
         "outliers": join(outliers, data.is_complex) if outliers.size else None,
-        "history": tuple(Progress(*row) for row in answer["history"]),
+        "history": tuple(map(Progress._make, answer["history"])),
     }
     return Result(**answer | parts)
 

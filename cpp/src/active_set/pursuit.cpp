@@ -1,9 +1,8 @@
 // Orthogonal matching pursuit, choosing by correlation over column norm.
+#include "active_set/correlations.hpp"
 #include "active_set/face_factor.hpp"
 #include "certificate/monitor.hpp"
 #include "l1magic/solve.hpp"
-#include "linalg/blas.hpp"
-#include "linalg/kernels.hpp"
 #include "linalg/parallel.hpp"
 #include "operators/derived.hpp"
 
@@ -36,42 +35,6 @@ Vector squared_column_norms(const Operator& a) {
   return (squares > 0).select((logs.mean() + trust * (logs - logs.mean())).exp(), 0);
 }
 
-// A'(b - A x) for a large dense A. One pass over A yields A'a for many likely columns a at
-// little more than the cost of one, and the correlations then need no pass at all.
-class CorrelationCache {
- public:
-  CorrelationCache(const Operator& a, Index capacity)
-      : a_(a), products_(a.cols(), capacity), places_(a.cols(), -1) {}
-
-  bool holds(Index column) const { return places_[column] >= 0; }
-  Index room() const { return products_.cols() - used_; }
-
-  void add(const Indices& columns) {
-    const DenseView& view = *a_.dense();
-    Matrix gathered(a_.rows(), length(columns));
-    gather_columns(a_, columns, gathered);
-    blas::gemm(!view.row_major, view.scale, view.stored(), gathered, 0,
-               products_.middleCols(used_, length(columns)));
-    for (const Index column : columns) places_[column] = used_++;
-  }
-
-  void subtract(const Indices& columns, In coefficients, Out correlation) const {
-    parallel_for(correlation.size(), std::max<Index>(1024, 2 * kStreamGrain / length(columns)),
-                 [&](Index begin, Index end) {
-                   for (Index k = 0; k < length(columns); ++k) {
-                     kernels().add_scaled(-coefficients[k], &products_(begin, places_[columns[k]]),
-                                          correlation.data() + begin, end - begin);
-                   }
-                 });
-  }
-
- private:
-  const Operator& a_;
-  Matrix products_;
-  Indices places_;
-  Index used_ = 0;
-};
-
 class Pursuit {
  public:
   Pursuit(const Operator& a, const Vector& b, const PursuitGoal& goal)
@@ -93,6 +56,9 @@ class Pursuit {
     correlation_ = first_correlation_;
     if (a.dense() != nullptr && a.rows() * a.cols() > 300000) {
       cache_.emplace(a, std::min({a.rows() / 2, 3 * most_ * size_ + 32, a.cols()}));
+    } else if (a.dense() != nullptr && most_ >= 8 && a.rows() <= 2000 &&
+               (gains_.array() > 1e-40 && gains_.array() < 1e40).all()) {
+      rough_.emplace(*a.dense());
     }
   }
 
@@ -102,15 +68,11 @@ class Pursuit {
 
   // Adds one group. False if none can lower the residual.
   bool step() {
-    if (chosen_ > 0) correlate();
-    for (Index g = 0; g < groups_; ++g) {
-      scores_[g] =
-          gains_[g] * group_dot(correlation_.data(), correlation_.data(), groups_, size_, g);
-    }
+    score_groups();
     const Index before = face_.size();
     while (face_.size() == before) {
-      Index best = 0;
-      const double score = scores_.maxCoeff(&best);
+      const double score = scores_.maxCoeff();
+      const Index best = std::find(scores_.begin(), scores_.end(), score) - scores_.begin();
       if (!(score > square(8 * a_.rounding()) * dot(b_, b_)) ||
           columns_.size() + size_ > columns_.capacity()) {
         return false;
@@ -152,10 +114,31 @@ class Pursuit {
     likely.empty() ? cache_.reset() : cache_->add(group_entries(likely, groups_, size_));
   }
 
-  void correlate() {
-    if (!cache_) return a_.adjoint(residual_, correlation_);
-    correlation_ = first_correlation_;
-    cache_->subtract(support_, coefficients_, correlation_);
+  void score() {
+    scores_ = correlation_.head(groups_).cwiseAbs2();
+    for (Index c = 1; c < size_; ++c)
+      scores_ += correlation_.segment(c * groups_, groups_).cwiseAbs2();
+    scores_.array() *= gains_.array();
+  }
+
+  // Single precision decides only where no error of its size could change the winner.
+  bool score_roughly() {
+    rough_->correlate(residual_, correlation_);
+    score();
+    const double safe = std::sqrt(scores_.maxCoeff()) -
+                        2 * real(size_) * RoughCorrelation::kError * norm(residual_);
+    return safe > 0 && (scores_.array() >= square(safe)).count() == 1;
+  }
+
+  void score_groups() {
+    if (chosen_ > 0 && cache_) {
+      correlation_ = first_correlation_;
+      cache_->subtract(support_, coefficients_, correlation_);
+    } else if (chosen_ > 0) {
+      if (rough_ && score_roughly()) return;
+      a_.adjoint(residual_, correlation_);
+    }
+    score();
   }
 
   const Operator& a_;
@@ -165,6 +148,7 @@ class Pursuit {
   WorkingColumns columns_;
   FaceFactor face_;
   std::optional<CorrelationCache> cache_;
+  std::optional<RoughCorrelation> rough_;
   Indices support_;
   Vector gains_;  // one over each group's squared norm; zero once it has been tried
   Vector first_correlation_, correlation_, coefficients_, scores_, x_, residual_;

@@ -76,6 +76,26 @@ void rotate(double c, double s, double* x, double* y, Size n) {
   }
 }
 
+void complex_dot(const double* u, const double* x, Size n, double* re, double* im) {
+  double real_part = 0;
+  double imaginary_part = 0;
+  L1MAGIC_SIMD(reduction(+ : real_part, imaginary_part))
+  for (Size i = 0; i < n; ++i) {
+    real_part += u[i] * x[i] + u[n + i] * x[n + i];
+    imaginary_part += u[i] * x[n + i] - u[n + i] * x[i];
+  }
+  *re = real_part;
+  *im = imaginary_part;
+}
+
+void complex_add_scaled(double re, double im, const double* u, double* y, Size n, Size gap) {
+  L1MAGIC_SIMD()
+  for (Size i = 0; i < n; ++i) {
+    y[i] += re * u[i] - im * u[gap + i];
+    y[gap + i] += im * u[i] + re * u[gap + i];
+  }
+}
+
 void shrink(double step, const double* metric, const double* weights, double* x, Size n) {
   L1MAGIC_SIMD()
   for (Size i = 0; i < n; ++i) {
@@ -252,6 +272,8 @@ const Kernels kTable = {L1MAGIC_NAME(L1MAGIC_ISA),
                         combine,
                         add_squares,
                         rotate,
+                        complex_dot,
+                        complex_add_scaled,
                         shrink,
                         anchor,
                         descend,

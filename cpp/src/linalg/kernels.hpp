@@ -49,6 +49,10 @@ struct Kernels {
   double (*add_squares)(const double* x, double* sums, Size n);
   // (x, y) = (c x + s y, c y - s x)
   void (*rotate)(double c, double s, double* x, double* y, Size n);
+  // With u, x and y planar complex vectors of n entries: sum = conj(u) . x, and y += (re + i im) u.
+  // The parts of y lie `gap` apart, and so do those of u.
+  void (*complex_dot)(const double* u, const double* x, Size n, double* re, double* im);
+  void (*complex_add_scaled)(double re, double im, const double* u, double* y, Size n, Size gap);
   // Soft threshold at step * metric * weights.
   void (*shrink)(double step, const double* metric, const double* weights, double* x, Size n);
   // z = share (2 image - z) + (1 - share) anchor; returns |image - z|^2 from before

@@ -117,8 +117,10 @@ class ClassicMethod {
   }
 
   bool find_direction(double mu, double gap) {
-    return state_.factor() &&
-           state_.find_direction(mu, false, state_.accuracy_for(0.1 * gap)).usable;
+    const auto solve = [&](int limit) {
+      return state_.find_direction(mu, false, state_.accuracy_for(0.1 * gap), limit);
+    };
+    return state_.factor_and_solve(gap, std::cref(solve));
   }
 
   // Reports the iteration just made; true if the solve must stop.
@@ -192,7 +194,10 @@ class ClassicMethod {
       slope += cones.barrier_slope();
     });
     slope += tau * cost_slope;
-    const double largest = std::min(1.0, kBoundaryShare * state_.largest_steps().primal);
+    double largest = std::min(1.0, kBoundaryShare * state_.largest_steps().primal);
+    // One barrier term is too weak to pull x off the ball's curved surface, along which it would
+    // crawl.
+    if (state_.ball) largest = std::min(largest, 0.4 * state_.ball->largest_steps().primal);
     // This close to the centre the full step is safe, and the test would only see rounding.
     if (std::abs(slope) < 0.1 || state_.degree() == 0) return {largest, std::abs(slope)};
     const auto change = [&](double s) {

@@ -18,13 +18,7 @@ class InteriorMethod {
         model_(context.model),
         state_(model_, {}),
         restorer_(model_, context.monitor.tolerance()),
-        trial_(model_.size()) {
-    // Single precision halves the Gram matrix's cost, and refinement repairs it while mu is large.
-    const bool gram_dominates = model_.a->dense() != nullptr && model_.is_separable() &&
-                                model_.misfit.kind != Misfit::Kind::kCorrelation &&
-                                std::min(model_.size(), model_.a->rows()) >= 100;
-    precision_ = gram_dominates && state_.degree() > 0 ? Precision::kSingle : Precision::kDouble;
-  }
+        trial_(model_.size()) {}
 
   void run() {
     choose_point();
@@ -73,7 +67,7 @@ class InteriorMethod {
       weights.penalty.fill(model_.has_penalty() || model_.has_bounds() ? 1 : 0);
       weights.misfit.fill(model_.misfit.softness > 0 ? 1e-2 : 1e-5);
       trial_.setZero();
-      if (state_.system.factor(precision_)) {
+      if (state_.system.factor(state_.precision())) {
         state_.system.solve(trial_, model_.target, {1e-3, 1e-3}, state_.x, state_.dy, 0);
       }
       if (!state_.x.allFinite()) state_.x.setZero();
@@ -125,30 +119,27 @@ class InteriorMethod {
     return steps;
   }
 
-  bool take_step() {
-    const double gap = state_.degree() > 0 ? relative_gap() : 0;
+  SaddleSystem::Report predict_and_correct(int max_refinements) {
+    if (state_.degree() == 0)
+      return state_.find_direction(0, false, state_.accuracy_for(0), max_refinements);
+    const double gap = relative_gap();
     const double product = state_.complementarity();
-    if (gap < 1e-5) precision_ = Precision::kDouble;
-    while (true) {
-      const bool rough = precision_ == Precision::kSingle;
-      SaddleSystem::Report report{kInfinity, 0, state_.factor(precision_)};
-      double centring = 0;
-      if (report.usable && state_.degree() > 0) {
-        report =
-            state_.find_direction(0, false, state_.accuracy_for(gap), refine_predictor_ ? 3 : 0);
-        centring =
-            std::clamp(std::pow(state_.complementarity(damped_steps(1)) / product, 3), 1e-6, 1.0);
-      }
-      if (report.usable) {
-        report = state_.find_direction(
-            centring * product / std::max(state_.degree(), 1.0), state_.degree() > 0,
-            state_.accuracy_for(std::max(centring, 0.03) * gap), rough ? 3 : 10);
-      }
-      refine_predictor_ = report.refinements > 1;
-      if (rough && (!report.usable || report.refinements > 1)) precision_ = Precision::kDouble;
-      if (report.usable && (!rough || report.error < 10)) break;
-      if (!rough) return false;
-    }
+    SaddleSystem::Report report =
+        state_.find_direction(0, false, state_.accuracy_for(gap), refine_predictor_ ? 3 : 0);
+    if (!report.usable) return report;
+    const double centring =
+        std::clamp(std::pow(state_.complementarity(damped_steps(1)) / product, 3), 1e-6, 1.0);
+    report =
+        state_.find_direction(centring * product / state_.degree(), true,
+                              state_.accuracy_for(std::max(centring, 0.03) * gap), max_refinements);
+    refine_predictor_ = report.refinements > 1;
+    return report;
+  }
+
+  bool take_step() {
+    const double gap = relative_gap();
+    if (!state_.factor_and_solve(gap, [this](int limit) { return predict_and_correct(limit); }))
+      return false;
     const Steps steps = damped_steps(gap < 1e-3 ? 0.995 : 0.99);
     if (!(std::max(steps.primal, steps.dual) > 1e-9)) return false;
     state_.advance(steps);
@@ -207,7 +198,7 @@ class InteriorMethod {
   NewtonState state_;
   Restorer restorer_;
   Vector trial_;
-  Precision precision_;
+
   bool refine_predictor_ = true;
   int finishing_attempts_ = 0;
 };

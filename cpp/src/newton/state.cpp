@@ -50,6 +50,10 @@ NewtonState::NewtonState(const Model& problem, const SaddleSystem::Settings& set
   for (Vector* values : {&y, &dy, &primal_residual_, &r2_, &measured_}) values->setZero(m);
   for (Vector* values : {&transformed, &multiplier_}) values->setZero(model.transformed_size());
   part_.resize(m);
+  const bool gram_dominates = model.a->dense() != nullptr && model.is_separable() &&
+                              misfit.kind != Misfit::Kind::kCorrelation &&
+                              std::min(model.size(), m) >= 100;
+  if (gram_dominates && degree_ > 0) precision_ = Precision::kSingle;
 }
 
 double NewtonState::complementarity(Steps steps) {
@@ -170,6 +174,17 @@ bool NewtonState::factor(Precision precision) {
   weigh_penalty();
   weigh_misfit();
   return system.factor(precision);
+}
+
+bool NewtonState::factor_and_solve(double gap,
+                                   const std::function<SaddleSystem::Report(int)>& solve) {
+  if (precision_ == Precision::kSingle && gap >= 1e-5 && factor(precision_)) {
+    const SaddleSystem::Report report = solve(3);
+    if (report.refinements > 1) precision_ = Precision::kDouble;
+    if (report.usable && report.error < 10) return true;
+  }
+  precision_ = Precision::kDouble;
+  return factor() && solve(10).usable;
 }
 
 void NewtonState::divide_by_curvature(const Cones& cones, In in, Out out) {

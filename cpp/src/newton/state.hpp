@@ -40,6 +40,11 @@ class NewtonState {
   // What the Newton equations must be solved to for a relative gap of `gap`.
   Accuracy accuracy_for(double gap);
 
+  // Runs `solve`, which finds a direction with at most the given number of refinements, on a new
+  // factor. While the gap is large a Gram matrix in single precision will do, at half the cost.
+  // False if no usable direction came of it.
+  bool factor_and_solve(double gap, const std::function<SaddleSystem::Report(int)>& solve);
+  Precision precision() const { return precision_; }
   bool factor(Precision precision = Precision::kDouble);
   SaddleSystem::Report find_direction(double mu, bool correct, Accuracy accuracy,
                                       int max_refinements = 10);
@@ -62,6 +67,7 @@ class NewtonState {
   void collect_penalty_multiplier(double step);
   void divide_by_curvature(const Cones& cones, In in, Out out);
 
+  Precision precision_ = Precision::kDouble;
   double degree_ = 0;
   double dual_scale_ = 0;
   // An infinite weight is an equality on L x, met by the method of multipliers.

@@ -84,9 +84,7 @@ void ComplexDenseOperator::forward(In x, Out y) const {
   parallel_for(m, kStreamGrain / n, [&](Index begin, Index end) {
     const Kernels& simd = kernels();
     for (Index i = begin; i < end; ++i) {
-      const double* row = dense()->data + i * cols();
-      y[i] = simd.dot(row, x.data(), 2 * n);
-      y[m + i] = simd.dot(row, x.data() + n, n) - simd.dot(row + n, x.data(), n);
+      simd.complex_dot(dense()->data + i * cols(), x.data(), n, &y[i], &y[m + i]);
     }
   });
 }
@@ -95,14 +93,11 @@ void ComplexDenseOperator::adjoint(In y, Out x) const {
   const Index m = rows() / 2;
   const Index n = cols() / 2;
   x.setZero();
-  parallel_for(n, std::max<Index>(kStreamGrain / m, 512), [&](Index begin, Index end) {
+  parallel_for(n, std::max<Index>(kStreamGrain / m, 768), [&](Index begin, Index end) {
     const Kernels& simd = kernels();
     for (Index i = 0; i < m; ++i) {
-      const double* row = dense()->data + i * cols() + begin;
-      simd.add_scaled(y[i], row, &x[begin], end - begin);
-      simd.add_scaled(y[m + i], row, &x[n + begin], end - begin);
-      simd.add_scaled(y[i], row + n, &x[n + begin], end - begin);
-      simd.add_scaled(-y[m + i], row + n, &x[begin], end - begin);
+      simd.complex_add_scaled(y[i], y[m + i], dense()->data + i * cols() + begin, &x[begin],
+                              end - begin, n);
     }
   });
 }
