@@ -52,7 +52,7 @@ class AcceleratedMethod {
       if (iteration % 8 == 1) report();
       if (context_.monitor.step(x_)) break;
       if (at_final_level && stationarity_ <= offer_below) {
-        offer();
+        offer(true);
         if (context_.certificate.holds()) return;
         if (model_.misfit.is_equality() && context_.certificate.violation() > tolerance) {
           final_level_ *= 0.01;  // the support lacks some entries still smaller
@@ -69,7 +69,7 @@ class AcceleratedMethod {
         break;
       }
     }
-    offer();
+    offer(false);
   }
 
  private:
@@ -188,9 +188,9 @@ class AcceleratedMethod {
     context_.monitor.report(fit + evaluate(model_.penalty, x_).value, gap, violation);
   }
 
-  void offer() {
+  void offer(bool finish) {
     next_ = x_;
-    if (!context_.monitor.interrupted()) {
+    if (finish) {
       restorer_.restore_on_support(next_, model_.misfit.radius > 0 ? 5 : 150, false);
     }
     context_.certificate.offer_primal(next_);

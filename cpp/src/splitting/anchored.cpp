@@ -43,15 +43,16 @@ void run_anchored(const Context& context, Effort effort, bool factored) {
     trial = scheme->x();
     certificate.offer_primal(trial);
     scheme->offer_dual(image, certificate);
-    if (sparse && model.misfit.is_constraint() && model.misfit.is_euclidean()) {
-      restorer.restore_on_support(trial, 15, factored);
-      certificate.offer_primal(trial, true);
-    }
-    // A feasible point without exact zeros is better than none.
     if (model.misfit.is_constraint() && !certificate.holds()) {
-      trial = scheme->x();
       restorer.restore(trial, 25);
       certificate.offer_primal(trial);
+    }
+    // Near the end, the same on the support alone keeps the exact zeros.
+    if (sparse && model.misfit.is_constraint() && model.misfit.is_euclidean() &&
+        certificate.error() < 30) {
+      trial = scheme->x();
+      restorer.restore_on_support(trial, 40, factored);
+      certificate.offer_primal(trial, true);
     }
     context.monitor.report(certificate);
   };
