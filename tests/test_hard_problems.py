@@ -98,7 +98,7 @@ def test_a_tighter_tolerance_is_never_worse(solver, method):
     case = cached_case(solver)
     reached = np.inf
     for tol in (1e-6, 1e-10, 1e-14):
-        result = case.solve(method=method, tol=tol, max_iter=20000)
+        result = case.solve(method=method, tol=tol)
         assert case.faults(result, tol=max(tol, 1e-12)) == []
         error = max(result.gap, result.violation)
         assert error <= (tol if result.converged else reached)

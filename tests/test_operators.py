@@ -82,7 +82,7 @@ def check(operator, matrix):
     ]:
         x.flags.writeable = y.flags.writeable = False
         assert_allclose(copy @ x, matrix @ x, atol=1e-10)
-        assert_allclose(copy.rmatvec(y), matrix.conj().T @ y, atol=1e-10)
+        assert_allclose(copy.H @ y, matrix.conj().T @ y, atol=1e-10)
         assert_allclose(copy.T @ y, matrix.T @ y, atol=1e-10)
         assert not np.shares_memory(copy @ x, x)
     with pytest.raises(ValueError, match="mismatch"):

@@ -19,7 +19,7 @@ class AcceleratedMethod {
   AcceleratedMethod(const Context& context, Effort effort)
       : context_(context),
         model_(context.model),
-        checkpoints_(effort, 50),
+        checkpoints_(effort, 50, context.monitor.tolerance()),
         restorer_(model_, context.monitor.tolerance()),
         metric_(column_metric(model_)),
         reference_(Vector::Constant(model_.size(), model_.typical_weight)),

@@ -36,7 +36,7 @@ void run_anchored(const Context& context, Effort effort, bool factored) {
   Vector image = state;
   Vector trial(model.size());
   Restorer restorer(model, context.monitor.tolerance());
-  Checkpoints checkpoints(effort, 25);
+  Checkpoints checkpoints(effort, 25, context.monitor.tolerance());
 
   const bool sparse = model.is_separable() && model.has_penalty();
   const auto offer = [&] {

@@ -20,7 +20,7 @@ class NestedMethod {
   NestedMethod(const Context& context, Effort effort)
       : context_(context),
         model_(context.model),
-        checkpoints_(effort, 10),
+        checkpoints_(effort, 10, context.monitor.tolerance()),
         restorer_(model_, context.monitor.tolerance()),
         prox_(model_, context.start.penalty_dual),
         misfit_step_(model_),
