@@ -42,3 +42,10 @@ def test_the_reference_lists_every_public_name():
         re.findall(r"^::: l1magic\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
     )
     assert set(l1magic.__all__) - {"__version__"} <= listed
+
+
+@pytest.mark.parametrize("name", [name for name in MODULES if "._" not in name] + ["l1magic"])
+def test_a_public_module_shows_only_what_it_exports(name):
+    module = importlib.import_module(name)
+    shown = {name for name in vars(module) if not name.startswith("_")}
+    assert shown - {"estimators"} == set(module.__all__) - {"__version__"}

@@ -59,7 +59,7 @@ def test_masks_are_those_of_the_operators():
 @pytest.mark.parametrize("is_complex", [False, True])
 @pytest.mark.parametrize("batch", [1, 40, 2**21])
 def test_against_the_definitions(form, is_complex, batch, monkeypatch):
-    monkeypatch.setattr(sensing, "_BATCH_ENTRIES", batch)
+    monkeypatch.setattr(sensing._quality, "_BATCH_ENTRIES", batch)
     A = draw(5, 9, is_complex)
     before = A.copy()
     cosines = [

@@ -1,9 +1,9 @@
 """Fast, certified recovery of sparse signals and images by ℓ1 and total-variation minimisation."""
 
 import importlib as _importlib
-from types import ModuleType as _ModuleType
+import typing as _typing
 
-from . import classic, data, operators
+from . import classic, data, operators, plots, sensing
 from ._backends import show_config
 from ._baselines import debias, least_squares, min_energy, ridge
 from ._core import version as __version__
@@ -56,8 +56,10 @@ __all__ = [
     "noise_epsilon",
     "omp",
     "operators",
+    "plots",
     "reweighted",
     "ridge",
+    "sensing",
     "show_config",
     "solve_many",
     "tvdantzig",
@@ -68,8 +70,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> _ModuleType:
-    # Loaded on first use, so that importing the package needs none of the extras.
-    if name in ("estimators", "plots", "sensing"):
-        return _importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# Type checkers must not see __getattr__, or they would accept any misspelt name.
+if _typing.TYPE_CHECKING:
+    from . import estimators as estimators
+else:
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use and left out of __all__, since it needs scikit-learn.
+        if name == "estimators":
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,102 @@
+"""What the problems of a batch share, and how a worker solves some of them."""
+
+import contextlib
+import functools
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent import futures
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._backends import limit_blas
+from .._errors import InfeasibleError, batch_poll
+from .._maps import LinearMap, OperatorMap
+from .._model import Data
+from .._result import Result
+from .._types import Array
+
+Outcome = Result | Exception
+Cancelled = Callable[[], bool]
+
+
+@contextlib.contextmanager
+def _in_a_batch(poll: Callable[[], None]) -> Iterator[None]:
+    token = batch_poll.set(poll)
+    try:
+        yield
+    finally:
+        batch_poll.reset(token)
+
+
+def _one_at_a_time(mapped: LinearMap, lock: threading.Lock) -> LinearMap:
+    """A caller's operator may reuse its buffers, so threads take turns at it."""
+    if not isinstance(mapped, OperatorMap) or mapped.own is not None:
+        return mapped
+
+    def locked(product: Callable[[Array], Array], vector: Array) -> Array:
+        with lock:
+            return product(vector)
+
+    return mapped._derived(
+        functools.partial(locked, mapped.apply), functools.partial(locked, mapped.apply_adjoint)
+    )
+
+
+class Solved(NamedTuple):
+    outcomes: list[Outcome]
+    seconds: float
+
+
+class Job:
+    """All that the problems share. Calling it solves a chunk of them."""
+
+    def __init__(
+        self,
+        solver: Callable[..., Result],
+        mapped: LinearMap,
+        args: tuple[Any, ...],
+        options: Mapping[str, Any],
+    ) -> None:
+        self._parts = solver, mapped, args, options
+        lock = threading.Lock()
+        self._solver, self._map, self._args = solver, _one_at_a_time(mapped, lock), args
+        self._options = dict(options)
+        self.threads: int = options["threads"]
+        if "transform" in options:
+            self._options["transform"] = _one_at_a_time(options["transform"], lock)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, self._parts
+
+    def _solve(self, b: Any, **changes: Any) -> Result:
+        return self._solver(self._map, b, *self._args, **self._options | changes)
+
+    def rehearse(self, bs: Sequence[Any]) -> None:
+        """One iteration on a sound b. It raises for a bad A or option, and prepares A."""
+        sound = np.zeros(self._map.shape[0])
+        for b in bs:
+            with contextlib.suppress(TypeError, ValueError):
+                sound = Data(self._map, b, {}).b
+                break
+        with _in_a_batch(lambda: None), contextlib.suppress(InfeasibleError):
+            result = self._solve(sound, callback=lambda _: True)
+            if not isinstance(result, Result):
+                raise TypeError(f"solver must return a Result, not {type(result).__name__}")
+
+    def __call__(self, bs: Sequence[Any], cancelled: Cancelled) -> Solved:
+        def poll() -> None:
+            if cancelled():
+                raise futures.CancelledError
+
+        outcomes: list[Outcome] = []
+        start = time.perf_counter()
+        with _in_a_batch(poll), limit_blas(self.threads):
+            for b in bs:
+                try:
+                    outcomes.append(self._solve(b))
+                except Exception as error:
+                    outcomes.append(error)
+                poll()
+        return Solved(outcomes, time.perf_counter() - start)
