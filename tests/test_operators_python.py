@@ -158,6 +158,21 @@ def test_from_functions(is_complex):
     check(ops.from_functions(*products, (3, 5)), matrix)
 
 
+def scribble(matrix, buffer, vector):
+    np.dot(matrix, vector, out=buffer)
+    vector[:] = 0
+    return buffer
+
+
+def test_functions_may_overwrite_their_argument_and_reuse_their_output():
+    matrix = draw(3, 5)
+    products = (functools.partial(scribble, M, np.empty(len(M))) for M in (matrix, matrix.T))
+    operator = ops.from_functions(*products, (3, 5))
+    check(operator, matrix)
+    b = draw(3)
+    assert_allclose(lm.l1eq(operator + operator, b).x, lm.l1eq(2 * matrix, b).x, atol=1e-6)
+
+
 @pytest.mark.parametrize(
     "wrong",
     [lambda a: a.T, lambda a: 1.01 * a.conj().T, lambda a: a.real.T, lambda a: 0 * a.T],
@@ -247,6 +262,8 @@ BAD_INPUT = [
     (lambda: ops.kron(abs, np.eye(2)), TypeError, "left is a function"),
     (lambda: ops.from_functions(abs, None, (2, 2)), TypeError, "adjoint must be callable"),
     (lambda: ops.from_functions(abs, abs, 2), ValueError, r"shape must be \(rows, columns\)"),
+    (lambda: ops.from_functions(abs, abs, (2, 2), str), TypeError, "dtype must be numeric"),
+    (lambda: ops.from_functions(abs, abs, (3, 2)) @ np.ones(2), ValueError, "result of forward"),
     (lambda: ops.adjoint_test(LinearOperator((2, 2), np.negative)), TypeError, "no adjoint"),
     (lambda: ops.adjoint_test(np.eye(2), -1), ValueError, "tol must be"),
     (lambda: ops.radial_mask(8, 0), ValueError, "lines must be at least 1"),

@@ -4,7 +4,7 @@ A complex vector is its real parts followed by its imaginary parts.
 """
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from . import _checks, _core, _dask
 from ._backends import default_threads
 from ._types import Array, IndexArray, MatrixLike, RealArray
+from .operators._base import FunctionOperator
 from .operators._native import NativeOperator
 
 _DOUBLE = float(np.finfo(np.float64).eps)
@@ -284,7 +285,9 @@ def _operator_map(operator: Any, name: str) -> LinearMap:
     if missing:
         raise TypeError(f"the operator {name} has no {' or '.join(missing)}")
     products = operator.matvec, operator.rmatvec
-    if type(operator).__dict__.get("matvec") is None and isinstance(operator, LinearOperator):
+    if isinstance(operator, FunctionOperator):
+        products = operator._functions  # the map guards them itself, so this spares two copies
+    elif type(operator).__dict__.get("matvec") is None and isinstance(operator, LinearOperator):
         # SciPy's wrappers reshape the answer, and fail on a wrong one without saying whose it was.
         products = operator._matvec, operator._rmatvec  # type: ignore[attr-defined,unused-ignore]
     mapped = OperatorMap(*products, operator.shape, getattr(operator, "dtype", None), name)
@@ -307,3 +310,12 @@ def as_map(matrix: MatrixLike, name: str = "A") -> LinearMap:
             raise TypeError(f"{name} is a function; wrap it with l1magic.operators.from_functions")
     array = _checks.numeric(matrix, name)
     return MatrixMap(array if array.flags.forc else np.ascontiguousarray(array), name)
+
+
+def shared_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not None, with any transform prepared once for several solves."""
+    given = {name: value for name, value in options.items() if value is not None}
+    # A native operator needs no preparing, and the solvers know Identity by its type.
+    if "transform" in given and not isinstance(given["transform"], NativeOperator):
+        given["transform"] = as_map(given["transform"], "transform")
+    return given

@@ -47,7 +47,9 @@ class RealOperator(Operator):
         return real + 1j * self._multiply_real(vector.imag, adjoint)
 
 
-class _Functions(Operator):
+class FunctionOperator(Operator):
+    """A caller's two functions, which may overwrite their argument and reuse their output."""
+
     def __init__(
         self,
         forward: Callable[[Array], Any],
@@ -59,7 +61,16 @@ class _Functions(Operator):
         self._functions = forward, adjoint
 
     def _multiply(self, vector: Array, adjoint: bool) -> Array:
-        product: Array = np.asanyarray(self._functions[adjoint](vector))
+        is_complex = np.dtype(self.dtype).kind == "c"
+        if vector.dtype.kind == "c" and not is_complex:
+            return self._multiply(vector.real, adjoint) + 1j * self._multiply(vector.imag, adjoint)
+        answer = self._functions[adjoint](vector.astype(complex if is_complex else float))
+        product: Array = np.array(answer, subok=True)
+        if product.size != self.shape[adjoint]:
+            raise ValueError(
+                f"the result of {'adjoint' if adjoint else 'forward'} has shape {product.shape}, "
+                f"but must have {self.shape[adjoint]} entries"
+            )
         return product
 
 
@@ -74,8 +85,8 @@ def from_functions(
     Parameters
     ----------
     forward, adjoint : callable
-        ``x -> A x`` and ``y -> Aᴴ y``. In a solve they may overwrite their argument and reuse
-        their output.
+        ``x -> A x`` and ``y -> Aᴴ y``. They may overwrite their argument and reuse their
+        output. If `dtype` is real, they get only real vectors.
     shape : tuple of int
         ``(m, n)``.
     dtype : dtype, optional
@@ -90,4 +101,6 @@ def from_functions(
     if dtype is None:
         found = np.asarray(forward(np.ones(lengths[1]))).dtype
         dtype = found if found.kind in "fc" else float
-    return _Functions(forward, adjoint, (lengths[0], lengths[1]), dtype)
+    elif np.dtype(dtype).kind not in "biufc":
+        raise TypeError(f"dtype must be numeric, not {np.dtype(dtype)}")
+    return FunctionOperator(forward, adjoint, (lengths[0], lengths[1]), dtype)
