@@ -360,3 +360,11 @@ def test_progress_counts_problems(capsys):
     A, _, bs = spikes(5)
     assert len(lm.solve_many(lm.l1eq, A, bs, progress=True)) == 5
     assert "/5" in capsys.readouterr().err
+
+
+def test_an_error_of_the_first_b_alone_keeps_the_others():
+    A, xs, bs = spikes(2)
+    with pytest.warns(lm.ConvergenceWarning, match="1 of 3 problems failed"):
+        first, *rest = lm.solve_many(lm.l1eq, A, [1j * bs[0], *bs], bounds=(-5, 5))
+    assert "bounds need a real x" in str(first)
+    assert_allclose(answers(rest), xs, atol=1e-5)

@@ -186,6 +186,15 @@ def test_lasso_path(kind):
         case.having(lam=lam).check(result)
 
 
+@pytest.mark.parametrize("weights", [None, [0, 1]])
+def test_lasso_path_can_skip_the_adjoint_test(weights):
+    A = lm.operators.from_functions(lambda x: x, lambda y: 1.001 * y, (2, 2))
+    with pytest.raises(ValueError, match="adjoint test"):
+        lm.lambda_max(A, [1, 2], weights=weights)
+    path = lm.lasso_path(A, [0, 2], count=1, weights=weights, check_adjoint=False)
+    assert repr(path) == "LassoPath(1 lams from 2.002 to 2.002, 1 converged)"
+
+
 @pytest.mark.parametrize("extreme", [1, 0, np.inf])
 def test_lambda_max_is_the_threshold(extreme):
     case = weighted("lasso", extreme)

@@ -95,3 +95,22 @@ def test_debias_is_least_squares_on_the_support(kind):
     np.testing.assert_allclose(lm.debias(A, case.b, plain, 0.05).x, expected, atol=1e-7)
     result = lm.reweighted(lm.l1dantzig, A, case.b, debias=0.05, **case.arguments)
     np.testing.assert_allclose(result.rounds[0].x, expected, atol=1e-7)
+
+
+def test_a_debiased_round_counts_both_of_its_solves():
+    case = cached_case("l1dantzig")
+    plain = case.solve()
+    refit = lm.debias(case.A, case.b, plain)
+    both = lm.reweighted(lm.l1dantzig, case.A, case.b, rounds=0, debias=np.True_, **case.arguments)
+    assert both.iterations == plain.iterations + refit.iterations == both.history[-1].iteration
+    assert both.matvecs == plain.matvecs + refit.matvecs
+
+
+def test_the_identity_as_transform_is_the_plain_problem_in_a_series_too():
+    A, x = spikes(0, 5)
+    options = {"transform": lm.operators.Identity(256), "method": "active-set"}
+    for result in (
+        lm.reweighted(lm.l1eq, A, A @ x, **options),
+        *lm.solve_many(lm.l1eq, A, [A @ x], **options),
+    ):
+        np.testing.assert_allclose(result.x, x, atol=1e-9)

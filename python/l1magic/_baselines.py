@@ -70,6 +70,9 @@ def debias(
     ----------
     x : array_like or Result
         Only its support is used.
+    threshold : float
+        Zero keeps every nonzero entry. Give a threshold if `x` may hold tiny entries in place of
+        zeros, as answers of the classic and splitting methods can.
     """
     given = given_options("debias", options, _options.CONVEX | {"bounds"})
     columns = Data(A, b, given).shape[0]

@@ -4,19 +4,23 @@ import contextlib
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from ._result import Progress
+
+
+def bar_class() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a notebook without widgets still gets a text bar
+        from tqdm.auto import tqdm
+    return tqdm
 
 
 @contextlib.contextmanager
 def progress_bar(label: str, tol: float) -> Iterator[Callable[[Progress], None]]:
     """A callback that fills a bar as the gap falls from one to `tol`, in logarithms."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a notebook without widgets still gets a text bar
-        from tqdm.auto import tqdm
-
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm(total=1.0, desc=label, bar_format=layout, leave=False, miniters=0) as bar:
+    with bar_class()(total=1.0, desc=label, bar_format=layout, leave=False, miniters=0) as bar:
 
         def show(state: Progress) -> None:
             error = max(state.gap, state.violation)

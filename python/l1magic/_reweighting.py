@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from . import _baselines, _checks, _options, _solvers
 from ._maps import LinearMap, as_map
-from ._model import read_image, read_weights
-from ._result import Result
+from ._model import read_image
+from ._result import Result, Status
 from ._series import Series
-from ._types import Array, MatrixLike, RealArray
+from ._types import Array, MatrixLike, RealArray, Shape
 
 Rule = Callable[[RealArray, float], ArrayLike]
 
@@ -44,7 +44,9 @@ def _sizes(solver: Callable[..., Result], result: Result, options: Mapping[str, 
     if solver is _solvers.l1decode:
         assert result.outliers is not None
         return np.abs(result.outliers)
-    return np.abs(options["transform"].apply(result.x) if "transform" in options else result.x)
+    if "transform" in options:
+        return np.abs(as_map(options["transform"], "transform").apply(result.x))
+    return np.abs(result.x)
 
 
 def _adaptive_offset(sizes: RealArray, measurements: int) -> float:
@@ -57,24 +59,48 @@ def _adaptive_offset(sizes: RealArray, measurements: int) -> float:
     )
 
 
+def _read_rule_result(values: ArrayLike, shape: Shape) -> RealArray:
+    name = "rule(magnitudes, offset)"
+    weights = _checks.real_values(values, name)
+    _checks.reject(weights < 0, weights, name, "it must be zero or more")
+    return _checks.shaped(weights, name, shape)
+
+
+def _read_threshold(debias: bool | float) -> float | None:
+    if isinstance(debias, bool | np.bool_):
+        return 0.0 if debias else None
+    return _checks.nonnegative(debias, "debias")
+
+
 def _combine(weights: RealArray, given: ArrayLike) -> RealArray:
     """The product with the caller's weights, which the plain solve has checked."""
-    flat = np.resize(
-        np.asarray(given, float), weights.size
-    )  # repeats a scalar, or one for each pixel
+    # Resizing repeats a scalar, or one weight for each pixel.
+    flat = np.resize(np.asarray(given, float), weights.size)
     product = np.multiply(flat, weights.reshape(-1), out=flat, where=np.isfinite(flat) & (flat > 0))
     return np.asarray(product).reshape(weights.shape)
 
 
-def _refit(
-    result: Result, A: LinearMap, b: ArrayLike, threshold: float, options: Mapping[str, Any]
-) -> Result:
+def _total_work(results: Sequence[Result]) -> dict[str, Any]:
+    names = ("iterations", "matvecs", "seconds")
+    return {name: sum(getattr(result, name) for result in results) for name in names}
+
+
+def _refit(result: Result, A: LinearMap, b: ArrayLike, threshold: float, series: Series) -> Result:
+    """The fit on `result`'s support, with the work and history of both solves."""
     if not result.converged:
         return result
-    shared: dict[str, Any] = {
-        name: options.get(name) for name in ("tol", "real", "bounds", "threads", "check_adjoint")
-    }
-    return _baselines.debias(A, b, result, threshold, **shared)
+    names = ("tol", "real", "bounds", "threads", "check_adjoint")
+    shared: dict[str, Any] = {name: series.options.get(name) for name in names}
+    refit = _baselines.debias(A, b, result, threshold, time_limit=series.time_left(), **shared)
+    series.is_over = refit.status is Status.TIME_LIMIT
+    later = (
+        row._replace(
+            iteration=result.iterations + row.iteration, seconds=result.seconds + row.seconds
+        )
+        for row in refit.history
+    )
+    history = (*result.history, *later)
+    return dataclasses.replace(refit, history=history, **_total_work([result, refit]))
 
 
 def reweighted(
@@ -110,6 +136,7 @@ def reweighted(
         as the price of a small entry; or ``rule(magnitudes, offset)``.
     debias : bool or float
         Refit each round on its support with `debias`. A number is the threshold for that.
+        The objective and the certificate are then those of the refit.
 
     Returns
     -------
@@ -133,19 +160,13 @@ def reweighted(
             f"rule must be 'log', 'atan' or a function of (magnitudes, offset), not {rule!r}"
         )
     series, mapped = Series(options), as_map(A)
-    threshold = (
-        None
-        if debias is False
-        else 0.0
-        if debias is True
-        else _checks.nonnegative(debias, "debias")
-    )
+    threshold = _read_threshold(debias)
     if threshold is not None and (solver not in _L1[:4] or "transform" in series.options):
         raise ValueError("debias needs l1eq, l1qc, l1dantzig or lasso, without a transform")
 
     def solve(**changes: Any) -> Result:
         result = series.solve(solver, mapped, b, *args, **changes)
-        return result if threshold is None else _refit(result, mapped, b, threshold, series.options)
+        return result if threshold is None else _refit(result, mapped, b, threshold, series)
 
     results = [solve()]
     rows, columns = mapped.shape
@@ -157,7 +178,7 @@ def reweighted(
         sizes = _sizes(solver, results[-1], series.options)
         if not sizes.any():
             break
-        weights = read_weights(
+        weights = _read_rule_result(
             weigh(sizes, fixed or _adaptive_offset(sizes, measurements)), sizes.shape
         )
         if "weights" in series.options:
@@ -165,10 +186,4 @@ def reweighted(
         results.append(solve(weights=weights))
         if np.linalg.norm(results[-1].x - results[-2].x) <= tol * np.linalg.norm(results[-1].x):
             break
-    return dataclasses.replace(
-        results[-1],
-        rounds=tuple(results),
-        iterations=sum(result.iterations for result in results),
-        matvecs=sum(result.matvecs for result in results),
-        seconds=sum(result.seconds for result in results),
-    )
+    return dataclasses.replace(results[-1], rounds=tuple(results), **_total_work(results))

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from .. import _dask
 from .._errors import warn_unconverged
-from .._maps import as_map
+from .._maps import as_map, shared_options
 from .._options import L1_TOLERANCE, read_settings
+from .._progress import bar_class
 from .._result import Result, Status
 from .._reweighting import reweighted
 from .._types import MatrixLike
@@ -128,11 +129,9 @@ def solve_many(
     _check_solver_and_executor(solver, executor, (A, options.get("transform")))
     mapped = as_map(A)
     batch = _read_batch(bs, mapped.shape[0])
-    given = {name: value for name, value in options.items() if value is not None}
+    given = shared_options(options)
     settings = read_settings(given, L1_TOLERANCE)
     given.pop("progress", None)
-    if "transform" in given:
-        given["transform"] = as_map(given["transform"], "transform")
     workers = max(min(settings.threads, len(batch)), 1)
     given["threads"] = settings.threads // workers if executor is None else given.get("threads", 1)
     job = Job(solver, mapped, args, given)
@@ -144,9 +143,8 @@ def solve_many(
             executor = stack.enter_context(futures.ThreadPoolExecutor(workers, "l1magic"))
         arrivals = stack.enter_context(contextlib.closing(distribute(job, batch, executor)))
         if settings.progress:
-            from tqdm.auto import tqdm
-
-            arrivals = stack.enter_context(tqdm(arrivals, "solve_many", len(batch), leave=False))
+            bar = bar_class()(arrivals, "solve_many", len(batch), leave=False)
+            arrivals = stack.enter_context(bar)
         found.update(arrivals)
     outcomes = [found[k] for k in range(len(batch))]
     _warn_once(outcomes)

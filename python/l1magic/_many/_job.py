@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,6 +20,9 @@ from .._types import Array
 
 Outcome = Result | Exception
 Cancelled = Callable[[], bool]
+
+# An error may be one b's own, so it ends the batch only if this many fail.
+_TRIALS = 3
 
 
 @contextlib.contextmanager
@@ -73,17 +77,27 @@ class Job:
     def _solve(self, b: Any, **changes: Any) -> Result:
         return self._solver(self._map, b, *self._args, **self._options | changes)
 
-    def rehearse(self, bs: Sequence[Any]) -> None:
-        """One iteration on a sound b. It raises for a bad A or option, and prepares A."""
-        sound = np.zeros(self._map.shape[0])
+    def _sound(self, bs: Sequence[Any]) -> Iterator[Array]:
         for b in bs:
             with contextlib.suppress(TypeError, ValueError):
-                sound = Data(self._map, b, {}).b
-                break
-        with _in_a_batch(lambda: None), contextlib.suppress(InfeasibleError):
-            result = self._solve(sound, callback=lambda _: True)
+                yield Data(self._map, b, {}).b
+
+    def rehearse(self, bs: Sequence[Any]) -> None:
+        """One iteration on a sound b. It raises for a bad A or option, and prepares A."""
+        errors = []
+        for b in list(itertools.islice(self._sound(bs), _TRIALS)) or [np.zeros(self._map.shape[0])]:
+            try:
+                with _in_a_batch(lambda: None):
+                    result = self._solve(b, callback=lambda _: True)
+            except InfeasibleError:
+                return
+            except Exception as error:
+                errors.append(error)
+                continue
             if not isinstance(result, Result):
                 raise TypeError(f"solver must return a Result, not {type(result).__name__}")
+            return
+        raise errors[0]
 
     def __call__(self, bs: Sequence[Any], cancelled: Cancelled) -> Solved:
         def poll() -> None:
