@@ -91,3 +91,23 @@ def test_scrambled_samples():
     y = classic.A_f(x, omega, order)
     np.testing.assert_allclose(y, 2**0.5 * np.r_[spectrum.real, spectrum.imag])
     assert classic.At_f(y, 64, omega, order) @ x == pytest.approx(y @ y)
+
+
+def test_line_mask_takes_whole_floats_as_matlab_has_them():
+    np.testing.assert_array_equal(classic.LineMask(4.0, 16.0).mhi, classic.LineMask(4, 16).mhi)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: classic.A_fhp(np.ones((2, 8)), [1]), "x must be a square image"),
+        (lambda: classic.A_fhp([], []), "x must be a square image"),
+        (lambda: classic.tveq_logbarrier(np.ones((1, 2, 2)), np.eye(4), [], np.ones(4)), "x0 must"),
+        (lambda: classic.l1decode_pd([0], [[1], [1]], [], [1]), "y has 1 entries"),
+        (lambda: classic.l1eq_pd([], abs, abs, [1]), "x0 is empty"),
+        (lambda: classic.l1eq_pd([1], abs, abs, []), "b is empty"),
+    ],
+)
+def test_mistakes_name_the_toolboxs_argument(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

@@ -191,6 +191,16 @@ def having(values, index, value):
         (lambda: lm.reweighted(lm.omp, A, b), ValueError, "solver must be"),
         (lambda: lm.reweighted(lm.l1eq, A, b, offset=0), ValueError, "offset must be"),
         (lambda: lm.reweighted(lm.l1eq, A, b, rule="exp"), ValueError, "rule must be"),
+        (lambda: lm.reweighted(lm.l1eq, A, b, rule=lambda t, e: None), TypeError, r"^rule\("),
+        (lambda: lm.reweighted(lm.l1eq, A, b, rule=lambda t, e: -t), ValueError, r"^rule\("),
+        (lambda: lm.reweighted(lm.l1eq, A, b, rule=lambda t, e: t[:2]), ValueError, r"^rule\("),
+        (lambda: lm.lasso_path(A, b, [1], count=3), ValueError, "not both"),
+        (lambda: lm.lasso_path(A, b, [1], ratio=0.1), ValueError, "not both"),
+        (lambda: lm.lasso_path(A, b, ratio=10), ValueError, "ratio must be at most 1"),
+        (lambda: lm.l1eq(list(np.ma.masked_equal(A, 1)), b), ValueError, r"A\[0, 1\] is masked"),
+        (lambda: lm.l1eq([[1]], [10**400]), ValueError, "b has an entry too large"),
+        (lambda: lm.l1qc(A, b, 10**400), ValueError, "epsilon is too large"),
+        (lambda: lm.tveq(A, b, {5, 6}), TypeError, "shape must be an integer or a sequence"),
     ],
 )
 def test_mistakes(call, error, message):

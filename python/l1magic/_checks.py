@@ -3,7 +3,7 @@
 import math
 import numbers
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from typing import Any, SupportsInt
 
 import numpy as np
@@ -22,24 +22,41 @@ def reject(bad: Array, values: Array, name: str, reason: str) -> None:
         raise ValueError(f"{name}{place(first) if first else ''} is {values[first]}; {reason}")
 
 
+def _array(values: Any, name: str) -> Array:
+    """As `np.asarray`, which would drop a mask silently, also from the rows of a list."""
+    try:
+        if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values)):
+            values = np.ma.stack(values)
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if np.ma.is_masked(values):
+        first = np.argwhere(np.ma.getmaskarray(values))[0]
+        raise ValueError(f"{name}{place(first)} is masked; fill or remove the masked entries")
+    return array
+
+
+def _flat(array: Array, name: str) -> Array:
+    if array.size and array.size != max(array.shape, default=1):
+        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
+    return array.reshape(-1)
+
+
 def numeric(values: Any, name: str) -> Array:
     """A float64 or complex128 array, which may share memory with `values`."""
     if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.aligned:
         return values
-    if np.ma.is_masked(values):
-        first = np.argwhere(np.ma.getmaskarray(values))[0]
-        raise ValueError(f"{name}{place(first)} is masked; fill or remove the masked entries")
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    array = _array(values, name)
     if array.dtype.kind == "O":
         is_number = np.frompyfunc(lambda value: isinstance(value, numbers.Number | np.bool_), 1, 1)
         wrong = ~np.asarray(is_number(array), bool)
         if array.ndim == 0 and wrong:
             raise TypeError(f"{name} must be numeric, not {type(values).__name__}")
         reject(wrong, array, name, "it must be a number")
-        array = array.astype(complex)
+        try:
+            array = array.astype(complex)
+        except OverflowError:
+            raise ValueError(f"{name} has an entry too large for double precision") from None
         array = array if array.imag.any() else array.real
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must be numeric, not of type {array.dtype}")
@@ -54,14 +71,12 @@ def finite(values: Any, name: str) -> Array:
 
 def vector(values: Any, name: str, size: int | None = None, reason: str = "") -> Array:
     """A finite vector, given flat, as a row or as a column."""
-    array = finite(values, name)
+    array = _flat(finite(values, name), name)
     if array.size == 0:
         raise ValueError(f"{name} is empty")
-    if array.size != max(array.shape, default=1):
-        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
     if size is not None and array.size != size:
         raise ValueError(f"{name} has {array.size} entries, but {reason}")
-    return array.reshape(-1)
+    return array
 
 
 def shaped(array: Array, name: str, shape: Shape) -> Array:
@@ -89,7 +104,10 @@ def nonnegative(value: Any, name: str, *, positive: bool = False, infinite: bool
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for double precision") from None
     if not (number > 0 if positive else number >= 0) or (math.isinf(number) and not infinite):
         kind = "positive" if positive else "zero or more"
         raise ValueError(f"{name} must be {'' if infinite else 'finite and '}{kind}, not {value}")
@@ -116,6 +134,8 @@ def flag(value: Any, name: str) -> bool:
 
 def shape(value: Any, name: str = "shape") -> Shape:
     """One or more positive lengths; a lone integer is one axis."""
+    if isinstance(value, str | bytes | Set):
+        raise TypeError(f"{name} must be an integer or a sequence of them, not {value!r}")
     lengths = tuple(
         count(n, f"each length in {name}") for n in (value if np.iterable(value) else [value])
     )
@@ -126,7 +146,7 @@ def shape(value: Any, name: str = "shape") -> Shape:
 
 def indices(values: Any, name: str, size: int) -> IndexArray:
     """A private copy of distinct indices below `size`."""
-    array = np.array(values).reshape(-1)
+    array = _flat(_array(values, name), name)
     if array.size and array.dtype.kind not in "iu":
         hint = "; for a mask, pass np.flatnonzero(mask)" if array.dtype.kind == "b" else ""
         raise TypeError(f"{name} must hold integers, not {array.dtype}{hint}")

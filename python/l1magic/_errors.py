@@ -1,6 +1,7 @@
 """What the package raises and warns with."""
 
 import importlib
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType, ModuleType
 
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
 # Set in a thread that works on a batch. The batch warns once for all its solves, and since no
 # signal reaches that thread, the core calls this now and then to let it raise.

@@ -51,12 +51,11 @@ def At_f(b: ArrayLike, N: int, OMEGA: ArrayLike, P: ArrayLike | None = None) -> 
 
 def A_fhp(x: ArrayLike, OMEGA: ArrayLike) -> RealArray:
     """The zero frequency of a square image, then as `A_f` at `OMEGA` in a half of its 2-D FFT."""
-    flat = _checks.finite(x, "x").reshape(-1, order="F")
-    spectrum = scipy.fft.fft2(flat.reshape(square_side(flat.size, "x"), -1), norm="ortho").reshape(
-        -1
-    )
+    image = _checks.finite(x, "x")
+    side = square_side(image, "x")
+    spectrum = scipy.fft.fft2(image.reshape(side, side, order="F").T, norm="ortho").reshape(-1)
     return np.concatenate(
-        [spectrum[:1].real, _parts(spectrum[_checks.indices(OMEGA, "OMEGA", flat.size)])]
+        [spectrum[:1].real, _parts(spectrum[_checks.indices(OMEGA, "OMEGA", image.size)])]
     )
 
 
@@ -87,6 +86,6 @@ def LineMask(L: int, N: int) -> _Masks:
     5481
     """
     whole = radial_mask(_checks.count(N, "N"), _checks.count(L, "L"))
-    down, across = np.meshgrid(*[scipy.fft.fftfreq(N)] * 2, indexing="ij")
+    down, across = np.meshgrid(*[scipy.fft.fftfreq(len(whole))] * 2, indexing="ij")
     half = whole & ((down < 0) | ((down == 0) & (across < 0)))
     return _Masks(whole, half, np.flatnonzero(whole.T), np.flatnonzero(half.T))

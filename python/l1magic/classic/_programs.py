@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._maps import OperatorMap
+from .._maps import OperatorMap, as_map
 from .._model import Misfit
 from .._options import CONTROLS, ClassicSettings, given_options
 from .._solvers import ball, correlation, solve_decode, solve_penalised
@@ -41,15 +40,19 @@ def _solve(
         _checks.nonnegative(tol, tol_name, positive=True),
         _checks.count(steps, steps_name),
     )
-    start = given["x0"] = _checks.finite(x0, "x0").reshape(-1, order="F")
+    start = _checks.finite(x0, "x0")
+    given["x0"] = _checks.vector(start.reshape(-1, order="F"), "x0")
+    b_name = "y" if misfit is None else "b"
     if is_function(A):
         if not callable(At):
             raise TypeError("At must be a function, since A is one")
-        A = OperatorMap(A, At, (np.size(b), start.size), None, "A")
+        A = OperatorMap(A, At, (_checks.vector(b, b_name).size, start.size), None, "A")
+    A = as_map(A)
+    b = _checks.vector(b, b_name, A.shape[0], f"A has {A.shape[0]} rows")
     if misfit is None:
         return solve_decode(name, A, b, given, settings).x
     # TV is the same for an image and its transpose, so the order of flattening does not matter.
-    shape = (square_side(start.size, "x0"),) * 2 if name.startswith("tv") else None
+    shape = (square_side(start, "x0"),) * 2 if name.startswith("tv") else None
     return solve_penalised(name, A, b, misfit, given, shape=shape, classic=settings).x.reshape(-1)
 
 
