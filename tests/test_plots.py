@@ -84,3 +84,9 @@ def test_errors(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\[plot\]"):
         lm.plots.signal(X)
+
+
+@pytest.mark.parametrize(("x", "truth"), [(X + 0j, X), (X, X + 0j)])
+def test_a_real_signal_beside_a_complex_one_is_drawn_as_magnitudes_too(ax, x, truth):
+    lm.plots.signal(x, truth, ax=ax)
+    assert [line.get_ydata().tolist() for line in ax.lines] == [[2, 1], [2, 1]]

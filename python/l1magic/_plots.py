@@ -24,11 +24,11 @@ def _axes(ax: "Axes | None") -> "Axes":
     return cast("Axes", import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1])
 
 
-def _real_values(x: ArrayLike | Result, name: str) -> Array:
+def _values(x: ArrayLike | Result, name: str) -> Array:
     values = _checks.finite(x.x if isinstance(x, Result) else x, name)
     if values.size == 0:
         raise ValueError(f"{name} is empty")
-    return np.abs(values) if values.dtype.kind == "c" else values
+    return values
 
 
 def convergence(result: Result, *, ax: "Axes | None" = None) -> "Axes":
@@ -75,16 +75,18 @@ def signal(
     Parameters
     ----------
     x : array_like or Result
-        A vector. If it is complex, its magnitudes are drawn.
+        A vector. If it or `truth` is complex, the magnitudes of both are drawn.
     truth : array_like, optional
         Drawn behind x for comparison, and in its place decides between stems and a line.
     ax : matplotlib.axes.Axes, optional
     """
-    values = _checks.vector(_real_values(x, "x"), "x")
+    values = _checks.vector(_values(x, "x"), "x")
     known = None
     if truth is not None:
         reason = f"x has {values.size}"
-        known = _checks.vector(_real_values(truth, "truth"), "truth", values.size, reason)
+        known = _checks.vector(_values(truth, "truth"), "truth", values.size, reason)
+    if np.iscomplexobj(values) or (known is not None and np.iscomplexobj(known)):
+        values, known = np.abs(values), None if known is None else np.abs(known)
 
     def spikes(vector: Array) -> Array:
         """The entries that are tall enough to see."""
@@ -125,7 +127,8 @@ def image(
         same limits to compare them.
     ax : matplotlib.axes.Axes, optional
     """
-    values = _real_values(x, "x")
+    values = _values(x, "x")
+    values = np.abs(values) if values.dtype.kind == "c" else values
     if values.ndim not in (2, 3):
         raise ValueError(f"x must have two or three axes, but has shape {values.shape}")
     if values.ndim == 3 and values.shape[2] != 3:
