@@ -206,3 +206,21 @@ def test_as_a_process():
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stdout) == (3, "")
     assert done.stderr.startswith("l1magic: error: l1eq has no feasible point")
+
+
+def test_flags_may_stand_between_the_files(solve):
+    solve("l1eq p.mat:A -o x.npy p.mat:y")
+    assert_allclose(np.load("x.npy"), X, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--lower 1 --upper 0", "--lower[0] is 1.0; that is above --upper there"),
+        ("--max-iter 0", "--max-iter must be at least 1"),
+        ("--x0 max_iter.csv", "error: max_iter.csv: "),
+    ],
+)
+def test_errors_name_the_flag_and_not_the_keyword(capsys, flags, message):
+    assert main(["solve", "l1eq", "p.mat", *flags.split()]) == 2
+    assert message in capsys.readouterr().err

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from .._backends import show_config
 from .._core import version
 from .._errors import ConvergenceWarning, InfeasibleError
+from .._files import FileError
 from . import _demo, _flags, _solve
 from ._report import ExitCode, print_json, tell
 
@@ -53,8 +54,10 @@ def _run(args: argparse.Namespace) -> int:
             return int(args.run(args))
     except InfeasibleError as error:
         return _fail(args, ExitCode.INFEASIBLE, str(error), least_residual=error.least_residual)
-    except (ValueError, TypeError, ImportError) as error:
+    except (FileError, ImportError) as error:
         return _fail(args, ExitCode.BAD_INPUT, str(error))
+    except (ValueError, TypeError) as error:
+        return _fail(args, ExitCode.BAD_INPUT, _flags.in_terms_of_flags(str(error)))
     except MemoryError as error:
         return _fail(args, ExitCode.FAILED, f"out of memory ({error})".removesuffix(" ()"))
     except BrokenPipeError:

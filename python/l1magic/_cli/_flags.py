@@ -91,6 +91,12 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "anisotropic": _switch("sum the differences along each axis separately"),
     "channel_axis": _value(int, "AXIS", "the axis of --shape that holds colours"),
 }
+_SPELLINGS = {
+    "bounds[0]": "--lower",
+    "bounds[1]": "--upper",
+    "real=True": "--real",
+    **{name: f"--{name.replace('_', '-')}" for name in _FLAGS if "_" in name},
+}
 
 
 def add_keywords(
@@ -114,3 +120,10 @@ def add_reporting(parser: argparse.ArgumentParser) -> None:
 def given_keywords(args: argparse.Namespace) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in _FLAGS if getattr(args, name, None) is not None}
     return given | {"progress": sys.stderr.isatty() if args.progress is None else args.progress}
+
+
+def in_terms_of_flags(message: str) -> str:
+    """A solver's message, with the flags in place of the keywords that are spelt differently."""
+    for keyword, flag in _SPELLINGS.items():
+        message = re.sub(rf"(?<![\w-]){re.escape(keyword)}(?!\w)", flag, message)
+    return message

@@ -46,7 +46,9 @@ def configure(parser: argparse.ArgumentParser, is_image: bool) -> None:
         type=Source.parse,
         help="the matrix, or a .mat or .npz file with both A and b; FILE:NAME picks a variable",
     )
-    parser.add_argument("b", type=Source.parse, nargs="?", help="the measurements")
+    # With nargs="?", argparse would give up on b at the first flag after A.
+    b = parser.add_argument("b", type=Source.parse, metavar="[b]", help="the measurements")
+    b.required = False
     group = parser.add_argument_group("reading")
     if is_image:
         group.add_argument(
