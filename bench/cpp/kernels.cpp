@@ -75,7 +75,7 @@ void add_vector_kernels() {
     kernels().combine(0.5, v[0] + i, 0.5, v[1] + i, v[1] + i, end - i);
   });
   add_kernel<double>("add_squares", 2, 3, [](auto& v, Index i, Index end) {
-    benchmark::DoNotOptimize(kernels().add_squares(v[0] + i, v[1] + i, end - i));
+    kernels().add_squares(v[0] + i, v[1] + i, end - i);
   });
   add_kernel<double>("rotate", 2, 4, [](auto& v, Index i, Index end) {
     kernels().rotate(0.6, 0.8, v[0] + i, v[1] + i, end - i);

@@ -5,7 +5,7 @@
 
 #include "harness.hpp"
 #include "l1magic/solve.hpp"
-#include "newton/state.hpp"
+#include "newton/saddle_state.hpp"
 
 namespace l1magic::bench {
 namespace {
@@ -52,14 +52,14 @@ Problem read_instance(const std::filesystem::path& path) {
 // Residuals, factorisation and one direction, at the cones' axis.
 void time_newton_step(benchmark::State& state, const Problem& problem) {
   const Model model(problem);
-  NewtonState newton(model, {});
+  SaddleState newton(model, {});
   newton.for_each_cones([](Cones& cones) {
     if (cones.height() != Cones::Height::kFixed) cones.t.setOnes();
     cones.centre_dual(1);
   });
   while (state.KeepRunning()) {
     newton.evaluate();
-    if (!newton.factor() || !newton.find_direction(0.1, false, newton.accuracy_for(1e-3)).usable) {
+    if (!newton.factor() || !newton.find_direction(0.1, false, 1e-3, 10).usable) {
       state.SkipWithError("no direction was found");
     }
   }

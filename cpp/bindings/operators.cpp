@@ -53,7 +53,7 @@ Array multiply(const Operator& a, const Array& in, bool adjoint, int threads) {
 double squared_entries(const Operator& a, int threads) {
   const py::gil_scoped_release released;
   const ThreadLimit limit(threads);
-  return a.norms() != nullptr ? a.norms()->columns.sum() : 0;
+  return a.squared_column_norms() != nullptr ? a.squared_column_norms()->sum() : 0;
 }
 
 }  // namespace

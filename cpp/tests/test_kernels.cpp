@@ -83,12 +83,10 @@ TEST_P(Kernel, AddSquares) {
     const Vector x = noise(n + 2, 1);
     Vector sums = noise(n + 2, 2);
     Vector expected = sums;
-    double total = 0;
     for (Index i = 1; i <= n; ++i) {
       expected[i] += square(x[i]);
-      total += square(x[i]);
     }
-    EXPECT_NEAR(kernels().add_squares(x.data() + 1, &sums[1], n), total, 1e-14 * total) << n;
+    kernels().add_squares(x.data() + 1, &sums[1], n);
     EXPECT_TRUE(near(sums, expected, 1e-15)) << n;
   }
 }

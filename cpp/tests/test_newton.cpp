@@ -2,7 +2,7 @@
 #include <array>
 #include <functional>
 
-#include "newton/state.hpp"
+#include "newton/saddle_state.hpp"
 #include "support.hpp"
 
 namespace l1magic::test {
@@ -119,7 +119,7 @@ class Epigraph {
     return all;
   }
 
-  void place(NewtonState& state) const {
+  void place(SaddleState& state) const {
     const auto [penalty, fit] = families(point());
     state.x = x;
     state.y = noise(k_.rows(), 8);
@@ -133,7 +133,7 @@ class Epigraph {
     set(state.ball, fit);
   }
 
-  Vector direction_of(const NewtonState& state) const {
+  Vector direction_of(const SaddleState& state) const {
     return joined({state.dx, state.penalty ? state.penalty->dt : Vector(),
                    state.rows ? Vector(state.rows->dt.head(free_heights_.size())) : Vector()});
   }
@@ -151,22 +151,22 @@ class Epigraph {
 
 // Runs check(program, state) at the program's point, with direct and with Krylov solves.
 void for_each_solver(const std::string& name,
-                     const std::function<void(const Epigraph&, NewtonState&)>& check) {
+                     const std::function<void(const Epigraph&, SaddleState&)>& check) {
   Epigraph program(name);
   for (const bool krylov : {false, true}) {
     SCOPED_TRACE(krylov ? "Krylov" : "direct");
     program.problem.a = stored(program.a, krylov ? Storage::kMatrixFree : Storage::kColumnMajor);
     const Model model(program.problem);
-    NewtonState state(model, {krylov, KrylovOptions{1e-12, 500}});
+    SaddleState state(model, {krylov, KrylovOptions{1e-12, 500}});
     program.place(state);
     check(program, state);
   }
 }
 
-void take_direction(NewtonState& state) {
+void take_direction(SaddleState& state) {
   state.evaluate();
   ASSERT_TRUE(state.factor());
-  ASSERT_TRUE(state.find_direction(2 / kTau, false, {1e-11, 1e-11}).usable);
+  ASSERT_TRUE(state.find_direction(2 / kTau, false, Accuracy{1e-11, 1e-11}).usable);
 }
 
 class BarrierNewton : public testing::TestWithParam<std::string> {};
@@ -181,7 +181,7 @@ INSTANTIATE_TEST_SUITE_P(Of, BarrierNewton,
 
 // The field is the gradient of  cost + barrier / tau + nu'(A x - b)  in (w, nu).
 TEST_P(BarrierNewton, SolvesTheFiniteDifferenceEquations) {
-  for_each_solver(GetParam(), [](const Epigraph& program, NewtonState& state) {
+  for_each_solver(GetParam(), [](const Epigraph& program, SaddleState& state) {
     state.for_each_cones([](Cones& cones) { cones.centre_dual(2 / kTau); });
     take_direction(state);
     const Index size = program.point().size();
@@ -199,7 +199,7 @@ TEST_P(BarrierNewton, SolvesTheFiniteDifferenceEquations) {
 
 // What the line search knows of the barrier.
 TEST_P(BarrierNewton, KnowsTheBarrierAlongItsDirection) {
-  for_each_solver(GetParam(), [](const Epigraph& program, NewtonState& state) {
+  for_each_solver(GetParam(), [](const Epigraph& program, SaddleState& state) {
     state.for_each_cones([](Cones& cones) { cones.centre_dual(2 / kTau); });
     take_direction(state);
     const auto along = [&](double step) {
@@ -229,7 +229,7 @@ INSTANTIATE_TEST_SUITE_P(Of, PrimalDualNewton,
 // The field is the dual, central and primal residuals of Candes and Romberg's section 2.1,
 // in (w, lambda, nu), at a point off the central path.
 TEST_P(PrimalDualNewton, SolvesTheFiniteDifferenceEquations) {
-  for_each_solver(GetParam(), [](const Epigraph& program, NewtonState& state) {
+  for_each_solver(GetParam(), [](const Epigraph& program, SaddleState& state) {
     state.for_each_cones([](Cones& cones) {
       cones.h = uniform(cones.count(), 1, 2, 9);
       cones.p = uniform(cones.count(), -0.8, 0.8, 10);

@@ -4,6 +4,7 @@
 
 #include "linalg/vectors.hpp"
 #include "operators/derived.hpp"
+#include "operators/norms.hpp"
 
 #include "support.hpp"
 
@@ -42,10 +43,12 @@ TEST(Operators, MatricesAndThoseDerivedFromThem) {
     expect_matrix(*submatrix(a, rows, cols), entries(rows, cols));
     expect_matrix(*with_entries(a), entries);
     expect_matrix(*with_entries(stored(entries.transpose(), storage)), entries.transpose());
-    if (const SquaredNorms* norms = a->norms()) {
-      EXPECT_TRUE(near(norms->rows, times(entries.cwiseAbs2(), Vector::Ones(9)), 1e-14));
-      EXPECT_TRUE(
-          near(norms->columns, times(entries.cwiseAbs2().transpose(), Vector::Ones(5)), 1e-14));
+    if (const Vector* norms = a->squared_column_norms()) {
+      EXPECT_TRUE(near(*norms, times(entries.cwiseAbs2().transpose(), Vector::Ones(5)), 1e-14));
+      const Vector by_row = a->dense() != nullptr
+                                ? sum_squares_of_columns(a->dense()->transposed())
+                                : sum_squares_of_columns(a->sparse()->transposed());
+      EXPECT_TRUE(near(by_row, times(entries.cwiseAbs2(), Vector::Ones(9)), 1e-14));
     }
   }
   expect_matrix(*identity_operator(4), Matrix::Identity(4, 4));

@@ -91,7 +91,7 @@ def read_image(shape: Any, options: Mapping[str, Any], columns: int) -> Image:
 
 def read_weights(values: Any, shape: Shape) -> RealArray:
     if values is None:
-        return np.ones(shape)
+        return np.broadcast_to(1.0, shape)
     weights = _checks.real_values(values, "weights")
     _checks.reject(weights < 0, weights, "weights", "it must be zero or more")
     return _checks.shaped(weights, "weights", shape)

@@ -54,7 +54,7 @@ def solve_penalised(
     lam = _checks.nonnegative(lam, "lam")
     data = Data(A, b, given, shape, correlation=misfit.kind == "correlation")
     if misfit.caps is not None:
-        misfit = misfit._replace(caps=np.ones(data.b.size))
+        misfit = misfit._replace(caps=read_weights(None, data.b.shape))
     penalty = data.tv_penalty(lam) if is_tv else data.l1_penalty(lam)
     return run(name, data, misfit, penalty, settings._replace(classic=classic))
 

@@ -61,7 +61,7 @@ Problem restricted(const Model& model, const Indices& chosen, const Indices& ent
   if (gram.matrix.diagonal().minCoeff() == 0 || !gram.factor()) return part;
   part.a =
       std::make_shared<DenseOperator>(Matrix(gram.lower().triangularView<Eigen::Lower>()), true);
-  part.b = model.target(entries);
+  part.b = model.target()(entries);
   blas::solve_lower(gram.lower(), part.b);
   return part;
 }
@@ -98,7 +98,7 @@ void run_column_set(const Context& context, const Subsolver& subsolve, double bu
   if (x.size() == 0) x = correlation ? lasso_start(context, subsolve) : Vector::Zero(model.size());
   context.certificate.offer_primal(x);
   Vector y = Vector::Zero(model.k->rows());
-  if (!correlation) y = subgradient(model.misfit, -model.target);
+  if (!correlation) y = subgradient(model.misfit, -model.target());
   Vector scores(groups);
   Indices chosen;
   std::vector<bool> is_chosen(groups);

@@ -23,7 +23,6 @@ void run_column_set(const Context& context, const Subsolver& subsolve, double bu
 
 // A working set of rows, for real l1 and Chebyshev approximation. With a finite budget and a
 // matrix that is not very tall, it only looks for an exact fit of most rows.
-bool is_very_tall(const Model& model);
 bool row_set_applies(const Model& model);
 void run_row_set(const Context& context, const Subsolver& subsolve, double budget);
 

@@ -5,6 +5,7 @@
 #include "l1magic/solve.hpp"
 #include "linalg/parallel.hpp"
 #include "operators/derived.hpp"
+#include "operators/norms.hpp"
 
 namespace l1magic {
 namespace {
@@ -12,7 +13,7 @@ namespace {
 // Exact where that takes few products. Otherwise random products estimate them, and the
 // estimates are drawn towards their mean by as much as sampling explains their spread.
 Vector squared_column_norms(const Operator& a) {
-  if (a.norms() != nullptr) return a.norms()->columns;
+  if (const Vector* norms = a.squared_column_norms()) return *norms;
   constexpr int kProbes = 64;
   if (std::min(a.rows(), a.cols()) <= 16 * Index{kProbes}) {
     Vector squares = Vector::Zero(a.cols());

@@ -32,7 +32,7 @@ class RowSet {
     auto band =
         static_cast<Index>(peak_ ? 6 * n + 20 : std::max(std::sqrt(real(rows_) * n), 8 * n + 20));
     model_.residual(x_, residual_);
-    const bool tall = is_very_tall(model_);
+    const bool tall = model_.is_very_tall();
     if (rows_ >= 2 * model_.size() && model_.a->has_entries()) approach(tall ? band : rows_);
     // A band of most of the rows would save nothing.
     if (!tall && budget < kInfinity) return;
@@ -164,8 +164,6 @@ class RowSet {
 };
 
 }  // namespace
-
-bool is_very_tall(const Model& model) { return model.a->rows() > 30 * model.size() + 1000; }
 
 bool row_set_applies(const Model& model) {
   const Misfit& misfit = model.misfit;

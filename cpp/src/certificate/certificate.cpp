@@ -10,32 +10,31 @@ Certificate::Certificate(const Model& model, Tolerance tolerance, Vector row_uni
       tolerance_(tolerance),
       row_units_(std::move(row_units)),
       prover_(model),
-      data_size_(residual_size(model.misfit, model.target)),
-      residual_(model.k->rows()),
+      data_size_(residual_size(model.misfit, model.target())),
       y_(Vector::Zero(model.k->rows())),
       p_(Vector::Zero(model.is_separable() ? 0 : model.transformed_size())),
+      q_(Vector::Zero(model.is_separable() ? 0 : model.lower.size())),
       trial_x_(model.size()),
-      trial_residual_(model.k->rows()),
       trial_y_(y_.size()),
       trial_p_(p_.size()),
-      trial_q_(model.is_separable() ? 0 : model.lower.size()) {}
+      trial_q_(q_.size()) {}
 
 // Entry by entry and without the weights, so that no single large one can hide the rest.
-// Reads the residual and L x that measure() has just computed.
-bool Certificate::is_zero_but_for_rounding(In x) const {
+// Reads the L x that measure() has just computed.
+bool Certificate::is_zero_but_for_rounding(In x, In residual) const {
   const Misfit& misfit = model_.misfit;
   if (model_.ridge > 0 && !x.isZero(0)) return false;
   if (!misfit.is_constraint()) {
-    const double mean = model_.target.cwiseAbs().mean();
+    const double mean = model_.target().cwiseAbs().mean();
     const double rounding = 256 * kEpsilon + 4 * model_.a->rounding();
     // A x cancels, by about as much as x is longer than b.
     const double cancellation =
         32 * kEpsilon * mean * std::min(norm(x) / (data_size_ + kEpsilon), 1e6);
     double dense_part = 0;
-    for (Index i = 0; i < trial_residual_.size(); ++i) {
+    for (Index i = 0; i < residual.size(); ++i) {
       if (misfit.has_caps() && misfit.caps[i % misfit.caps.size()] == 0) continue;
-      const double allowed = rounding * (std::abs(model_.target[i]) + mean) + cancellation;
-      dense_part += square(std::max(std::abs(trial_residual_[i]) - allowed, 0.0));
+      const double allowed = rounding * (std::abs(model_.target()[i]) + mean) + cancellation;
+      dense_part += square(std::max(std::abs(residual[i]) - allowed, 0.0));
       if (dense_part > square(misfit.radius)) return false;
     }
   }
@@ -50,8 +49,9 @@ bool Certificate::is_zero_but_for_rounding(In x) const {
 
 Certificate::Measure Certificate::measure(In x) {
   const Misfit& misfit = model_.misfit;
-  model_.residual(x, trial_residual_);
-  const MisfitValue fit = evaluate(misfit, trial_residual_);
+  Vector& residual = trial_y_;
+  model_.residual(x, residual);
+  const MisfitValue fit = evaluate(misfit, residual);
   PenaltyValue penalty;
   if (model_.is_separable()) {
     penalty = evaluate(model_.penalty, x);
@@ -62,7 +62,7 @@ Certificate::Measure Certificate::measure(In x) {
   Measure point;
   point.objective =
       fit.value + penalty.value + (model_.ridge > 0 ? model_.ridge * dot(x, x) / 2 : 0);
-  point.is_zero = is_zero_but_for_rounding(x);
+  point.is_zero = is_zero_but_for_rounding(x, residual);
 
   // With b = 0 there is no scale but that of x, whose columns have norm near one.
   const double data = data_size_ > 0 ? data_size_ : std::min(norm(x), 1.0);
@@ -73,8 +73,9 @@ Certificate::Measure Certificate::measure(In x) {
     point.violation = misfit.radius > 0 ? point.excess / misfit.radius : fit.excess / data;
   }
   if (row_units_.size() > 0 && data_size_ > 0) {
-    point.violation = std::max(point.violation, row_units_.cwiseProduct(trial_residual_).norm() /
-                                                    row_units_.cwiseProduct(model_.target).norm());
+    point.violation =
+        std::max(point.violation, row_units_.cwiseProduct(residual).norm() /
+                                      row_units_.cwiseProduct(model_.target()).norm());
   }
   if (penalty.pinned > 0) {
     point.pinned = penalty.pinned;
@@ -127,7 +128,6 @@ bool Certificate::offer_primal(In x, bool prefer) {
   if (!kept) return false;
   best_ = offered;
   x_ = trial_x_;
-  residual_.swap(trial_residual_);
   return true;
 }
 
@@ -146,6 +146,7 @@ void Certificate::offer_dual(In y, In p, In q) {
   bound_ = bound;
   y_.swap(trial_y_);
   p_.swap(trial_p_);
+  q_.swap(trial_q_);
   multiplier_size_ = multiplier_size(model_.misfit, y_);
   if (model_.has_pins && !model_.is_separable()) {
     pinned_multiplier_size_ = evaluate(model_.penalty, p_).pinned;
@@ -161,9 +162,10 @@ void Certificate::forget_dual() {
   bound_ = multiplier_size_ = pinned_multiplier_size_ = 0;
   y_.setZero();
   p_.setZero();
+  q_.setZero();
 }
 
-void Certificate::write(Solution& solution) const {
+void Certificate::write(Solution& solution) {
   solution.x = x_;
   solution.dual = y_;
   solution.penalty_dual = p_;
@@ -171,7 +173,9 @@ void Certificate::write(Solution& solution) const {
   solution.lower_bound = bound_;
   solution.gap = gap();
   solution.violation = violation();
-  if (model_.misfit.has_caps()) solution.outliers = -sparse_part(model_.misfit, residual_);
+  if (!model_.misfit.has_caps()) return;
+  model_.residual(x_, trial_y_);
+  solution.outliers = -sparse_part(model_.misfit, trial_y_);
 }
 
 }  // namespace l1magic

@@ -37,9 +37,10 @@ class Certificate {
   const Vector& x() const { return x_; }
   const Vector& y() const { return y_; }
   const Vector& p() const { return p_; }
+  const Vector& q() const { return q_; }
 
   // In the model's units and signs.
-  void write(Solution& solution) const;
+  void write(Solution& solution);
 
  private:
   struct Measure {
@@ -51,7 +52,7 @@ class Certificate {
   };
 
   Measure measure(In x);
-  bool is_zero_but_for_rounding(In x) const;
+  bool is_zero_but_for_rounding(In x, In residual) const;
   void forget_dual();
   double gap(const Measure& point, bool priced) const;
   double error(const Measure& point) const;
@@ -67,8 +68,9 @@ class Certificate {
   double excused_ = 0;
   double multiplier_size_ = 0;
   double pinned_multiplier_size_ = 0;
-  Vector x_, residual_, y_, p_;
-  Vector trial_x_, trial_residual_, trial_y_, trial_p_, trial_q_;
+  Vector x_, y_, p_, q_;
+  // The middle two also hold the residual and L x of a primal point.
+  Vector trial_x_, trial_y_, trial_p_, trial_q_;
 };
 
 }  // namespace l1magic

@@ -1,6 +1,5 @@
 // The bound where L couples the entries of x: K'y + L'p + q = 0 has to be repaired.
 #include "certificate/dual_bound.hpp"
-#include "operators/derived.hpp"
 #include "problem/penalty.hpp"
 #include "saddle/plan.hpp"
 
@@ -147,6 +146,7 @@ double DualBound::prove_coupled(Out y, Out p, Out q, In x) {
   const double bound = misfit_value(y, scale) + scale * linear;
   y *= scale;
   p *= scale;
+  q *= scale;
   return bound;
 }
 

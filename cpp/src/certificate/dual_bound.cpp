@@ -2,6 +2,7 @@
 #include "certificate/dual_bound.hpp"
 
 #include "operators/derived.hpp"
+#include "operators/norms.hpp"
 #include "problem/misfit.hpp"
 
 namespace l1magic {
@@ -10,9 +11,9 @@ DualBound::DualBound(const Model& model) : model_(model), slope_(model.size()) {
   const Vector& weights = model.penalty.weights;
   has_free_entries_ = model.ridge == 0 && (!model.has_penalty() || weights.minCoeff() == 0);
   if (has_free_entries_ && model.is_separable()) {
-    const SquaredNorms* norms = model.k->norms();
+    const Vector* norms = model.k->squared_column_norms();
     column_norms_ =
-        (norms != nullptr ? norms->columns : probe_squared_norms(*model.k, false, 6)).cwiseSqrt();
+        (norms != nullptr ? *norms : probe_squared_norms(*model.k, false, 6)).cwiseSqrt();
     // Each entry of A'(A y) inherits the rounding of all of A y.
     if (model.misfit.kind == Misfit::Kind::kCorrelation) {
       column_norms_ *= std::sqrt(real(model.size()));
@@ -40,7 +41,8 @@ void DualBound::silence_ignored_rows(Out y) const {
 // -target'y - M*(y) at `scale` times y, less what rounding may have added to it.
 double DualBound::misfit_value(In y, double scale) const {
   const Misfit& misfit = model_.misfit;
-  double linear = -dot(model_.target, y) - 2 * kEpsilon * model_.target.cwiseProduct(y).lpNorm<1>();
+  double linear =
+      -dot(model_.target(), y) - 2 * kEpsilon * model_.target().cwiseProduct(y).lpNorm<1>();
   if (misfit.radius > 0) linear -= misfit.radius * multiplier_size(misfit, y);
   return scale * linear -
          (misfit.softness > 0 ? square(scale) * misfit.softness * dot(y, y) / 2 : 0);

@@ -57,14 +57,9 @@ void combine(double a, const double* x, double b, const double* y, double* out, 
   for (Size i = 0; i < n; ++i) out[i] = a * x[i] + b * y[i];
 }
 
-double add_squares(const double* x, double* sums, Size n) {
-  double total = 0;
-  L1MAGIC_SIMD(reduction(+ : total))
-  for (Size i = 0; i < n; ++i) {
-    sums[i] += x[i] * x[i];
-    total += x[i] * x[i];
-  }
-  return total;
+void add_squares(const double* x, double* sums, Size n) {
+  L1MAGIC_SIMD()
+  for (Size i = 0; i < n; ++i) sums[i] += x[i] * x[i];
 }
 
 void rotate(double c, double s, double* x, double* y, Size n) {

@@ -45,8 +45,8 @@ struct Kernels {
   void (*add_scaled_single)(float a, const float* x, float* y, Size n);
   // out = a x + b y, where out may be x or y
   void (*combine)(double a, const double* x, double b, const double* y, double* out, Size n);
-  // sums += x^2; returns |x|^2
-  double (*add_squares)(const double* x, double* sums, Size n);
+  // sums += x^2
+  void (*add_squares)(const double* x, double* sums, Size n);
   // (x, y) = (c x + s y, c y - s x)
   void (*rotate)(double c, double s, double* x, double* y, Size n);
   // With u, x and y planar complex vectors of n entries: sum = conj(u) . x, and y += (re + i im) u.

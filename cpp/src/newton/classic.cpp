@@ -3,7 +3,7 @@
 // The paper's 1 / tau is the product of one inequality's slack and multiplier. A cone of one
 // dimension is two inequalities, and -log(t^2 - |z|^2) counts double too, so mu = 2 / tau.
 #include "newton/methods.hpp"
-#include "newton/state.hpp"
+#include "newton/saddle_state.hpp"
 #include "operators/derived.hpp"
 #include "problem/misfit.hpp"
 #include "problem/restore.hpp"
@@ -55,7 +55,7 @@ class ClassicMethod {
     const Misfit& misfit = model_.misfit;
     if (!misfit.is_constraint()) return true;
     const double size = residual_size(misfit, residual_);
-    return misfit.radius > 0 ? size < misfit.radius : size <= 1e-8 * norm(model_.target);
+    return misfit.radius > 0 ? size < misfit.radius : size <= 1e-8 * norm(model_.target());
   }
 
   // The caller's point if it is feasible, and otherwise the least-squares one.
@@ -118,7 +118,7 @@ class ClassicMethod {
 
   bool find_direction(double mu, double gap) {
     const auto solve = [&](int limit) {
-      return state_.find_direction(mu, false, state_.accuracy_for(0.1 * gap), limit);
+      return state_.find_direction(mu, false, 0.1 * gap, limit);
     };
     return state_.factor_and_solve(gap, std::cref(solve));
   }
@@ -254,7 +254,7 @@ class ClassicMethod {
   const Context& context_;
   const Model& model_;
   const ClassicOptions& options_;
-  NewtonState state_;
+  SaddleState state_;
   Restorer restorer_;
   Vector residual_, trial_;
 };

@@ -1,9 +1,7 @@
 #include "newton/methods.hpp"
-#include "newton/state.hpp"
-#include "operators/derived.hpp"
-#include "problem/misfit.hpp"
+#include "newton/saddle_state.hpp"
+#include "newton/tall_state.hpp"
 #include "problem/restore.hpp"
-#include "saddle/plan.hpp"
 
 namespace l1magic {
 namespace {
@@ -13,10 +11,10 @@ constexpr int kMaxFinishingAttempts = 5;
 
 class InteriorMethod {
  public:
-  explicit InteriorMethod(const Context& context)
+  InteriorMethod(const Context& context, NewtonState& state)
       : context_(context),
         model_(context.model),
-        state_(model_, {}),
+        state_(state),
         restorer_(model_, context.monitor.tolerance()),
         trial_(model_.size()) {}
 
@@ -63,13 +61,8 @@ class InteriorMethod {
     if (context_.start.x.size() > 0) {
       state_.x = context_.start.x;
     } else if (state_.degree() > 0) {
-      SaddleWeights& weights = state_.system.weights;
-      weights.penalty.fill(model_.has_penalty() || model_.has_bounds() ? 1 : 0);
-      weights.misfit.fill(model_.misfit.softness > 0 ? 1e-2 : 1e-5);
-      trial_.setZero();
-      if (state_.system.factor(state_.precision())) {
-        state_.system.solve(trial_, model_.target, {1e-3, 1e-3}, state_.x, state_.dy, 0);
-      }
+      state_.fit(model_.has_penalty() || model_.has_bounds() ? 1 : 0,
+                 model_.misfit.softness > 0 ? 1e-2 : 1e-5);
       if (!state_.x.allFinite()) state_.x.setZero();
     }
     model_.clip(state_.x);
@@ -77,35 +70,12 @@ class InteriorMethod {
 
   // Every cone starts with p = 0 and a complementarity of about mu.
   void choose_cones() {
-    Vector residual(model_.k->rows());
-    model_.residual(state_.x, residual);
-    model_.transform(state_.x, state_.transformed);
-    if (state_.penalty) state_.penalty->gather(state_.transformed, state_.penalty->z);
-    if (state_.rows && state_.rows->height() != Cones::Height::kFixed) {
-      state_.rows->gather(residual, state_.rows->z);
-    }
-
-    double total = model_.misfit.is_euclidean() ? evaluate(model_.misfit, residual).value : 0;
-    double count = 0;
-    state_.for_each_cones([&](Cones& cones) {
-      if (cones.height() == Cones::Height::kFixed) return;
-      if (cones.height() == Cones::Height::kShared) cones.h.setConstant(1 / real(cones.count()));
-      for (Index g = 0; g < cones.count(); ++g) total += cones.h[g] * cones.length(g);
-      count += real(cones.count());
-    });
+    const NewtonState::Load load = state_.place_cones();
     const double room = std::max(state_.x.cwiseAbs().mean(), 1e-2 / std::sqrt(real(model_.size())));
-    double mu = total / std::max(count, real(state_.walls.count()));
+    double mu = load.total / std::max(load.count, real(state_.walls.count()));
     if (state_.penalty) mu = std::max(mu, 1e-3 * room * model_.typical_weight);
     if (!(mu > 0)) mu = room / std::sqrt(real(model_.size()));
-
-    state_.for_each_cones([&](Cones& cones) {
-      if (cones.height() == Cones::Height::kFixed) {
-        cones.h = mu * cones.t.cwiseInverse();
-        return;
-      }
-      for (Index g = 0; g < cones.count(); ++g) cones.t[g] = cones.length(g) + mu / cones.h[g];
-      if (cones.height() == Cones::Height::kShared) cones.t.setConstant(cones.t.maxCoeff());
-    });
+    state_.open_cones(mu);
     state_.walls.start(state_.x, room, mu);
   }
 
@@ -120,18 +90,15 @@ class InteriorMethod {
   }
 
   SaddleSystem::Report predict_and_correct(int max_refinements) {
-    if (state_.degree() == 0)
-      return state_.find_direction(0, false, state_.accuracy_for(0), max_refinements);
+    if (state_.degree() == 0) return state_.find_direction(0, false, 0, max_refinements);
     const double gap = relative_gap();
     const double product = state_.complementarity();
-    SaddleSystem::Report report =
-        state_.find_direction(0, false, state_.accuracy_for(gap), refine_predictor_ ? 3 : 0);
+    SaddleSystem::Report report = state_.find_direction(0, false, gap, refine_predictor_ ? 3 : 0);
     if (!report.usable) return report;
     const double centring =
         std::clamp(std::pow(state_.complementarity(damped_steps(1)) / product, 3), 1e-6, 1.0);
-    report =
-        state_.find_direction(centring * product / state_.degree(), true,
-                              state_.accuracy_for(std::max(centring, 0.03) * gap), max_refinements);
+    report = state_.find_direction(centring * product / state_.degree(), true,
+                                   std::max(centring, 0.03) * gap, max_refinements);
     refine_predictor_ = report.refinements > 1;
     return report;
   }
@@ -162,18 +129,11 @@ class InteriorMethod {
     state_.walls.snap(trial_);
     model_.clip(trial_);
     const Misfit& misfit = model_.misfit;
-    const bool linear = misfit.has_caps()
-                            ? misfit.radius == 0 && misfit.softness == 0
-                            : misfit.kind == Misfit::Kind::kCorrelation && misfit.group_size == 1;
-    if (linear && state_.rows) {
-      Indices tight;
-      for (Index g = 0; g < misfit.caps.size(); ++g) {
-        if (misfit.caps[g] == kInfinity) tight.push_back(g);
-      }
-      for (Index g = 0; g < state_.rows->count(); ++g) {
-        if (state_.rows->is_tight(g)) tight.push_back(state_.rows->members()[g]);
-      }
-      restorer_.meet_rows(trial_, tight);
+    const bool linear = misfit.has_caps() ? misfit.radius == 0 && misfit.softness == 0
+                                          : misfit.kind == Misfit::Kind::kCorrelation &&
+                                                misfit.group_size == 1 && misfit.radius > 0;
+    if (linear) {
+      restorer_.meet_rows(trial_, state_.tight_rows());
     } else {
       restorer_.restore_on_support(trial_, 50, true);
     }
@@ -195,7 +155,7 @@ class InteriorMethod {
 
   const Context& context_;
   const Model& model_;
-  NewtonState state_;
+  NewtonState& state_;
   Restorer restorer_;
   Vector trial_;
 
@@ -205,6 +165,14 @@ class InteriorMethod {
 
 }  // namespace
 
-void run_interior(const Context& context) { InteriorMethod(context).run(); }
+void run_interior(const Context& context) {
+  if (TallState::applies(context.model)) {
+    TallState state(context.model);
+    InteriorMethod(context, state).run();
+    if (context.finished()) return;
+  }
+  SaddleState state(context.model, {});
+  InteriorMethod(context, state).run();
+}
 
 }  // namespace l1magic

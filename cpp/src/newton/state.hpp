@@ -11,72 +11,85 @@ namespace l1magic {
 // The model as a cone program, a point inside its cones, and the Newton step from there.
 // The primal-dual, log-barrier and predictor-corrector loops differ only in how they use it.
 //
-// The penalty's cones hold z = L x. The misfit's hold parts of the residual:
-//     K x - target = (z of `rows`) + (z of `ball`) + softness y,
-// and their multipliers p all equal y.
+// This class holds what acts on x: the penalty's cones, with z = L x, and the bounds. Derived ones
+// add the misfit and the linear system that joins the two.
 class NewtonState {
  public:
-  NewtonState(const Model& model, const SaddleSystem::Settings& settings);
+  // Finds a direction with at most the given number of refinements.
+  using Solve = std::function<SaddleSystem::Report(int)>;
 
-  template <class Visit>
-  void for_each_cones(const Visit& visit) {
-    for (std::optional<Cones>* cones : {&penalty, &rows, &ball}) {
-      if (*cones) visit(**cones);
-    }
-  }
+  // The sum of h |z| over the cones of free height, and their number.
+  struct Load {
+    double total = 0;
+    double count = 0;
+  };
+
+  explicit NewtonState(const Model& model);
+  NewtonState(const NewtonState&) = delete;
+  NewtonState& operator=(const NewtonState&) = delete;
+  virtual ~NewtonState() = default;
+
+  // Sets x to the least of  stiffness |L x|^2 + |K x - target|^2 / compliance.
+  virtual void fit(double stiffness, double compliance) = 0;
+  // Sets each z from x, and then each cone's t and h for a complementarity of about mu, with p = 0.
+  virtual Load place_cones();
+  virtual void open_cones(double mu);
 
   // The number of cones and walls; complementarity is mu times this on the central path.
   double degree() const { return degree_; }
-  double complementarity(Steps steps = {0, 0});
-  double cost();
+  virtual double complementarity(Steps steps) const;
+  double complementarity() const { return complementarity({0, 0}); }
+  virtual double cost() const;
 
   // Refreshes the residuals after x, y or a cone has changed.
-  void evaluate();
-  double primal_residual() const;
-  double dual_residual() const { return norm(dual_residual_); }
-  // The size against which the first counts as small.
+  virtual void evaluate();
+  virtual double primal_residual() const;
+  // The size against which that counts as small.
   double primal_scale() const;
 
-  // What the Newton equations must be solved to for a relative gap of `gap`.
-  Accuracy accuracy_for(double gap);
+  // Runs `solve` on a new factor. False if no usable direction came of it.
+  virtual bool factor_and_solve(double gap, const Solve& solve) = 0;
+  // Accurate enough for a relative gap of `gap`.
+  virtual SaddleSystem::Report find_direction(double mu, bool correct, double gap,
+                                              int max_refinements) = 0;
+  virtual Steps largest_steps() const;
+  virtual void advance(Steps steps);
 
-  // Runs `solve`, which finds a direction with at most the given number of refinements, on a new
-  // factor. While the gap is large a Gram matrix in single precision will do, at half the cost.
-  // False if no usable direction came of it.
-  bool factor_and_solve(double gap, const std::function<SaddleSystem::Report(int)>& solve);
-  Precision precision() const { return precision_; }
-  bool factor(Precision precision = Precision::kDouble);
-  SaddleSystem::Report find_direction(double mu, bool correct, Accuracy accuracy,
-                                      int max_refinements = 10);
-  Steps largest_steps();
-  void advance(Steps steps);
-
-  // Offers the multipliers `step` along the current direction.
-  void offer_dual(Certificate& certificate, double step = 0);
+  virtual void offer_dual(Certificate& certificate) = 0;
+  // Groups of the residual that the last step's progress sends to zero, or to the radius.
+  virtual Indices tight_rows() const = 0;
 
   const Model& model;
-  SaddleSystem system;
-  std::optional<Cones> penalty, rows, ball;
+  std::optional<Cones> penalty;
   Walls walls;
-  Vector x, y, dx, dy;
+  Vector x, dx;
   Vector transformed;  // L x, as of evaluate()
 
- private:
-  void weigh_penalty();
-  void weigh_misfit();
-  void collect_penalty_multiplier(double step);
-  void divide_by_curvature(const Cones& cones, In in, Out out);
+ protected:
+  // The blocks and the diagonal of P. False if a point has left its cone.
+  bool weigh_unknowns(Blocks& blocks, Vector& diagonal);
+  // Minus the Lagrangian's gradient after a step with dx = 0, given the misfit's part of it.
+  void aim_unknowns(double mu, bool correct, In slope, Out r1);
+  // Given dx, finds the rest of the direction.
+  void complete_unknowns();
+  // Sets the two multipliers to those `step` along the current direction.
+  void collect_multipliers(double step);
 
-  Precision precision_ = Precision::kDouble;
   double degree_ = 0;
-  double dual_scale_ = 0;
+  Vector multiplier_, bound_multiplier_;  // of L x and of the bounds
+
+ private:
   // An infinite weight is an equality on L x, met by the method of multipliers.
   Indices pinned_;
   Vector pinned_multiplier_, pinned_change_;
   double pin_stiffness_ = 0;
-  Blocks row_compliance_;
-  Vector primal_residual_, dual_residual_, slope_;
-  Vector r1_, r2_, multiplier_, bound_multiplier_, part_, measured_;
 };
+
+// Cones over the groups whose price is neither zero nor infinite, if there are any.
+std::optional<Cones> priced_cones(const Vector& prices, Index group_size);
+
+// The parts of place_cones and open_cones that concern one family.
+void add_load(const Cones& cones, NewtonState::Load& load);
+void open(Cones& cones, double mu);
 
 }  // namespace l1magic

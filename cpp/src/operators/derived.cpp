@@ -48,10 +48,10 @@ class Scaled final : public Operator {
     return &sparse_;
   }
 
-  const SquaredNorms* norms() const override {
-    const SquaredNorms* plain = inner_->norms();
+  const Vector* squared_column_norms() const override {
+    const Vector* plain = inner_->squared_column_norms();
     if (plain == nullptr) return nullptr;
-    if (!norms_) norms_ = {square(factor_) * plain->rows, square(factor_) * plain->columns};
+    if (!norms_) norms_ = square(factor_) * *plain;
     return &*norms_;
   }
 
@@ -63,7 +63,7 @@ class Scaled final : public Operator {
   std::function<void()> on_product_;
   std::optional<DenseView> dense_;
   mutable SparseView sparse_;
-  mutable std::optional<SquaredNorms> norms_;
+  mutable std::optional<Vector> norms_;
   mutable Vector work_;
 };
 
@@ -223,48 +223,6 @@ void gather_columns(const Operator& a, const Indices& cols, MatrixOut out) {
 
 void gather_rows(const Operator& a, const Indices& rows, MatrixOut out) {
   gather(a, true, rows, out);
-}
-
-LeadingSingular leading_singular(const Operator& a, const Vector& metric, const Vector& excluded) {
-  Vector y = random_vector(a.rows(), 1);
-  Vector image(a.rows());
-  Vector x(a.cols());
-  const auto exclude = [&](Vector& v) {
-    if (excluded.size() > 0) v -= dot(excluded, v) * excluded;
-  };
-  exclude(y);
-  double estimate = 0;
-  for (int iteration = 0; iteration < 30 && norm(y) > 0; ++iteration) {
-    y /= norm(y);
-    a.adjoint(y, x);
-    if (metric.size() > 0) x.array() *= metric.array();
-    a.forward(x, image);
-    exclude(image);
-    const double previous = estimate;
-    estimate = norm(image);
-    if (estimate == 0) break;
-    const double defect = 1 - dot(y, image) / estimate;
-    if (defect <= 1e4 * a.rounding()) return {estimate, image / estimate, iteration > 1};
-    if (iteration >= 8 && estimate - previous < 1e-3 * estimate && defect > 1e-6) break;
-    y.swap(image);
-  }
-  return {1.08 * estimate, {}, false};  // power iteration approaches from below
-}
-
-Vector probe_squared_norms(const Operator& a, bool of_rows, int probes) {
-  Vector image(of_rows ? a.rows() : a.cols());
-  Vector sums = Vector::Zero(image.size());
-  for (int probe = 0; probe < probes; ++probe) {
-    const Vector source = random_vector(of_rows ? a.cols() : a.rows(), 100 + probe);
-    of_rows ? a.forward(source, image) : a.adjoint(source, image);
-    sums += image.cwiseAbs2();
-  }
-  return sums / probes;
-}
-
-double mean_squared_column_norm(const Operator& a) {
-  if (const SquaredNorms* norms = a.norms()) return norms->columns.mean();
-  return probe_squared_norms(a, false, 1).mean();
 }
 
 double product_cost(const Operator& a) {

@@ -22,19 +22,6 @@ OperatorPtr with_entries(const OperatorPtr& a);
 void gather_columns(const Operator& a, const Indices& cols, MatrixOut out);
 void gather_rows(const Operator& a, const Indices& rows, MatrixOut out);
 
-struct LeadingSingular {
-  double squared_value = 0;  // an upper estimate, exact for orthonormal rows or columns
-  Vector vector;             // on the left
-  bool stands_out = false;   // the value lies well above the next, so the vector is accurate
-};
-
-// Of a diag(sqrt(metric)), across the unit vector `excluded`. Either may be empty.
-LeadingSingular leading_singular(const Operator& a, const Vector& metric = {},
-                                 const Vector& excluded = {});
-// The mean squared norm of a column: exact, or from one random product.
-double mean_squared_column_norm(const Operator& a);
-// Estimates of the squared norms of the rows or columns, from `probes` random products.
-Vector probe_squared_norms(const Operator& a, bool of_rows, int probes);
 // The time of one product, in multiply-adds that stream from memory. A guess if matrix-free.
 double product_cost(const Operator& a);
 

@@ -6,36 +6,41 @@
 namespace l1magic {
 namespace {
 
-// Writes the rows of root * a that belong to groups [first, first + count), in a's memory order.
+// Writes the rows of sqrt(weights) * a that belong to groups [first, first + count), in a's memory
+// order.
 template <class Panel>
-void fill_panel(const DenseView& a, const Blocks& root, Index first, Index count, Panel& panel) {
+void fill_panel(const DenseView& a, const Blocks& weights, Index first, Index count, Matrix& roots,
+                Panel& panel) {
   using Scalar = typename Panel::Scalar;
   const auto stored = a.stored();
-  const Index groups = root.groups();
+  const Index groups = weights.groups();
+  auto radial = roots.col(0).head(count);
+  auto tangential = roots.col(1).head(count);
+  radial = a.scale * weights.radial.segment(first, count).cwiseSqrt();
   const Index grain = 2 * kStreamGrain / panel.rows();
-  if (root.size == 1) {
+  if (weights.size == 1) {
     parallel_for(panel.cols(), grain, [&](Index begin, Index end) {
       for (Index j = begin; j < end; ++j) {
         if (a.row_major) {
-          panel.col(j) = (root.radial[first + j] * stored.col(first + j)).template cast<Scalar>();
+          panel.col(j) = (radial[j] * stored.col(first + j)).template cast<Scalar>();
         } else {
-          const auto scales = root.radial.segment(first, count);
           panel.col(j) =
-              scales.cwiseProduct(stored.col(j).segment(first, count)).template cast<Scalar>();
+              radial.cwiseProduct(stored.col(j).segment(first, count)).template cast<Scalar>();
         }
       }
     });
     return;
   }
+  tangential = a.scale * weights.tangential.segment(first, count).cwiseSqrt();
+  const Vector& direction = weights.direction;
   const auto fill = [&](Index g, Index j) {
     const auto source = [&](Index row) { return a.row_major ? stored(j, row) : stored(row, j); };
-    const Index group = first + g;
     double along = 0;
-    for (Index row = group; row < a.rows; row += groups) along += root.direction[row] * source(row);
-    along *= root.radial[group] - root.tangential[group];
-    for (Index c = 0, row = group; c < root.size; ++c, row += groups) {
+    for (Index row = first + g; row < a.rows; row += groups) along += direction[row] * source(row);
+    along *= radial[g] - tangential[g];
+    for (Index c = 0, row = first + g; c < weights.size; ++c, row += groups) {
       (a.row_major ? panel(j, c * count + g) : panel(c * count + g, j)) =
-          static_cast<Scalar>(root.tangential[group] * source(row) + along * root.direction[row]);
+          static_cast<Scalar>(tangential[g] * source(row) + along * direction[row]);
     }
   };
   parallel_for(a.row_major ? count : a.cols, grain, [&](Index begin, Index end) {
@@ -60,18 +65,17 @@ WeightedGram::WeightedGram(const Operator& a, Side side) {
 template <class Panel, class Update>
 void WeightedGram::for_each_panel(const Blocks& weights, Panel& buffer, const Update& update) {
   using Block = Eigen::Map<Eigen::Matrix<typename Panel::Scalar, Eigen::Dynamic, Eigen::Dynamic>>;
-  root_ = weights;
-  root_.map([&](Index /*group*/, double value) { return dense_.scale * std::sqrt(value); });
   const Index groups = weights.groups();
   const Index depth = std::max<Index>(1024, (Index{1} << 17) / dense_.cols);
   const Index step = std::min(groups, std::max<Index>(depth / weights.size, 1));
   buffer.resize(step * weights.size * dense_.cols);
+  roots_.resize(step, 2);
   for (Index first = 0; first < groups; first += step) {
     const Index count = std::min(step, groups - first);
     const Index rows = count * weights.size;
     Block panel(buffer.data(), dense_.row_major ? dense_.cols : rows,
                 dense_.row_major ? rows : dense_.cols);
-    fill_panel(dense_, root_, first, count, panel);
+    fill_panel(dense_, weights, first, count, roots_, panel);
     update(panel, first == 0);
   }
 }

@@ -33,7 +33,7 @@ class WeightedGram {
 
   DenseView dense_;  // both are oriented so that W acts on their rows
   SparseView sparse_;
-  Blocks root_;
+  Matrix roots_;  // of the radial and tangential weights in one panel
   Vector panel_;
   Eigen::VectorXf single_panel_;
   Eigen::MatrixXf single_sum_;

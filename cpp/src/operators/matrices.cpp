@@ -5,6 +5,7 @@
 #include "linalg/blas.hpp"
 #include "linalg/kernels.hpp"
 #include "linalg/parallel.hpp"
+#include "operators/norms.hpp"
 
 namespace l1magic {
 namespace {
@@ -22,16 +23,6 @@ void multiply_transposed(const SparseMatrix& matrix, In in, Out out) {
       out[j] = sum;
     }
   });
-}
-
-Vector squared_column_norms(const SparseMatrix& matrix) {
-  Vector norms = Vector::Zero(matrix.cols());
-  for (Index j = 0; j < matrix.cols(); ++j) {
-    for (SparseMatrix::InnerIterator entry(matrix, j); entry; ++entry) {
-      norms[j] += square(entry.value());
-    }
-  }
-  return norms;
 }
 
 }  // namespace
@@ -52,22 +43,8 @@ void DenseOperator::adjoint(In y, Out x) const {
   blas::gemv(!view_.row_major, view_.scale, view_.stored(), y, x);
 }
 
-const SquaredNorms* DenseOperator::norms() const {
-  std::call_once(measured_, [this] {
-    const auto stored = view_.stored();
-    const int chunks = stored.cols() < 64 ? 1 : std::min(4, chunk_count(stored.size(), 1 << 18));
-    Vector along(stored.cols());
-    Matrix across = Matrix::Zero(stored.rows(), chunks);
-    for_each_chunk(stored.cols(), chunks, [&](int chunk, Index begin, Index end) {
-      const Kernels& simd = kernels();
-      for (Index j = begin; j < end; ++j) {
-        along[j] = simd.add_squares(stored.col(j).data(), across.col(chunk).data(), stored.rows());
-      }
-    });
-    norms_.rows = square(view_.scale) * across.rowwise().sum();
-    norms_.columns = std::move(along *= square(view_.scale));
-    if (view_.row_major) norms_.rows.swap(norms_.columns);
-  });
+const Vector* DenseOperator::squared_column_norms() const {
+  std::call_once(measured_, [this] { norms_ = sum_squares_of_columns(view_); });
   return &norms_;
 }
 
@@ -106,7 +83,7 @@ SparseOperator::SparseOperator(const SparseMatrix& matrix)
     : Operator(matrix.rows(), matrix.cols()), transpose_(matrix.transpose()) {
   matrix_ = transpose_.transpose();  // which also sorts and compresses it
   view_ = {&matrix_, &transpose_, 1};
-  norms_ = {squared_column_norms(transpose_), squared_column_norms(matrix_)};
+  norms_ = sum_squares_of_columns(view_);
 }
 
 void SparseOperator::forward(In x, Out y) const { multiply_transposed(transpose_, x, y); }

@@ -117,7 +117,6 @@ double typical(const Vector& weights) {
 Model::Model(Problem problem)
     : Problem(std::move(problem)),
       k(a),
-      target(b),
       unexplained(norm(b)),
       typical_weight(typical(penalty.weights)),
       has_pins(max_abs(penalty.weights) == kInfinity) {
@@ -128,19 +127,19 @@ Model::Model(Problem problem)
   if (misfit.is_euclidean()) misfit.group_size = 1;
   if (misfit.kind == Misfit::Kind::kCorrelation) {
     k = transposed_product(a, a);
-    target.resize(size());
-    a->adjoint(b, target);
+    correlated_b_.resize(size());
+    a->adjoint(b, correlated_b_);
   }
   if (gradient() != nullptr) fit_background(*this);
 }
 
 void Model::residual(In x, Out r) const {
   if (x.isZero(0)) {
-    r = -target;
+    r = -target();
     return;
   }
   k->forward(x, r);
-  r -= target;
+  r -= target();
 }
 
 void Model::transform(In x, Out z) const {

@@ -20,6 +20,9 @@ struct Model : Problem {
   bool has_penalty() const { return penalty.weights.size() > 0; }
   bool has_bounds() const { return lower.size() > 0; }
   bool is_separable() const { return penalty.transform == nullptr; }
+  bool is_very_tall() const { return a->rows() > 30 * size() + 1000; }
+  // So few columns that vectors of A's height cost more than A does.
+  bool is_thin() const { return is_very_tall() && size() < 100 && a->has_entries(); }
   const Gradient* gradient() const {
     return dynamic_cast<const Gradient*>(penalty.transform.get());
   }
@@ -37,6 +40,7 @@ struct Model : Problem {
     return blocked ? 0 : std::abs(slope);
   }
 
+  const Vector& target() const { return correlated_b_.size() > 0 ? correlated_b_ : b; }
   void residual(In x, Out r) const;           // K x - target
   void transform(In x, Out z) const;          // L x
   void transform_adjoint(In p, Out x) const;  // L' p
@@ -44,7 +48,6 @@ struct Model : Problem {
   void clip(Out x) const;
 
   OperatorPtr k;
-  Vector target;
   // For total variation, the image that is constant in each channel and fits best. It may dwarf
   // the rest of x, so steps and tolerances are measured against the part of b that it leaves.
   Vector background;
@@ -53,6 +56,9 @@ struct Model : Problem {
   bool has_pins;          // some weight of the penalty is infinite
   // Whether the solve has been told to stop, so that inner iterations should be cut short.
   std::function<bool()> is_late = [] { return false; };
+
+ private:
+  Vector correlated_b_;  // A'b, for the Dantzig constraint
 };
 
 // The mean of the entries that are positive and not far above their geometric mean; one if there

@@ -41,10 +41,10 @@ void project_onto_weights(const Penalty& penalty, Out p) {
 }
 
 Vector column_metric(const Model& model) {
-  const SquaredNorms* norms = model.a->norms();
+  const Vector* norms = model.a->squared_column_norms();
   if (norms == nullptr || !model.is_separable()) return Vector::Ones(model.size());
   const Index size = separable_group_size(model);
-  Vector squares = norms->columns.reshaped(model.size() / size, size).rowwise().mean();
+  Vector squares = norms->reshaped(model.size() / size, size).rowwise().mean();
   const double mean = typical(squares);
   squares = (squares.array() > 0).select(squares, mean);
   // Evening out small differences would only spoil orthonormal rows.

@@ -92,9 +92,9 @@ void Restorer::restore_on_support(Out x, Index max_iterations, bool may_factor) 
   if (!is_violated(x)) return;
   restore_entries(x, movable_entries(x, true), max_iterations, may_factor);
   if (!model_.misfit.is_equality() || !model_.has_penalty() || !model_.is_separable()) return;
-  const SquaredNorms* norms = model_.a->norms();
+  const Vector* norms = model_.a->squared_column_norms();
   resize_groups(x, model_.penalty.group_size, [&](Index g, double length) {
-    const double gain = norms != nullptr ? std::max(std::sqrt(norms->columns[g]), 1.0) : 1;
+    const double gain = norms != nullptr ? std::max(std::sqrt((*norms)[g]), 1.0) : 1;
     return length * gain <= fit_ ? 0 : length;
   });
 }
@@ -118,7 +118,7 @@ void Restorer::meet_rows(Out x, const Indices& tight) {
     block = submatrix(model_.a, rows, entries);
   }
   Vector correction = Vector::Zero(length(entries));
-  LeastSquares(block).improve(correction, shortfall, {kEpsilon * norm(model_.target(rows)), 50});
+  LeastSquares(block).improve(correction, shortfall, {kEpsilon * norm(model_.target()(rows)), 50});
   x(entries) += correction;
 }
 

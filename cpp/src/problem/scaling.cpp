@@ -2,6 +2,7 @@
 
 #include "linalg/vectors.hpp"
 #include "operators/derived.hpp"
+#include "operators/norms.hpp"
 #include "problem/model.hpp"
 
 namespace l1magic {
@@ -15,8 +16,10 @@ double nearest_power_of_two(double value) {
 Vector uneven_row_units(const Operator& a) {
   Vector squares;
   double allowed_ratio = 1e4;
-  if (a.norms() != nullptr) {
-    squares = a.norms()->rows;
+  if (a.dense() != nullptr) {
+    squares = sum_squares_of_columns(a.dense()->transposed());
+  } else if (a.sparse() != nullptr) {
+    squares = sum_squares_of_columns(a.sparse()->transposed());
   } else {
     // One product tells rows of one size, whose images are near normal, from the uneven.
     squares = probe_squared_norms(a, true, 1);

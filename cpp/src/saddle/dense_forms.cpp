@@ -5,6 +5,7 @@
 #include "linalg/cholesky.hpp"
 #include "operators/derived.hpp"
 #include "saddle/factorization.hpp"
+#include "saddle/normal_equations.hpp"
 
 namespace l1magic {
 namespace {
@@ -168,48 +169,29 @@ class CorrelationRowForm final : public Factorization {
   Vector pull_, image_, reduced_;
 };
 
-OperatorPtr misfit_matrix(const Model& model) {
-  OperatorPtr a = with_entries(model.a);
-  if (model.misfit.kind != Misfit::Kind::kCorrelation) return a;
-  Matrix gram(a->cols(), a->cols());
-  WeightedGram(*a, WeightedGram::Side::kColumns).assign_unweighted(gram);
-  blas::symmetrize(gram);
-  return std::make_shared<DenseOperator>(std::move(gram));
-}
-
 class ColumnForm final : public Factorization {
  public:
-  explicit ColumnForm(const Model& model)
-      : k_(misfit_matrix(model)),
-        transform_(model.is_separable() ? identity_operator(model.size())
-                                        : with_entries(model.penalty.transform)),
-        misfit_gram_(*k_, WeightedGram::Side::kColumns),
-        penalty_gram_(*transform_, WeightedGram::Side::kColumns),
-        normal_(model.size()) {}
+  explicit ColumnForm(const Model& model) : normal_(model) {}
 
   bool factor(const SaddleWeights& weights, Precision precision) override {
     invert_compliance(weights, inverse_);
-    misfit_gram_.assign(inverse_, precision, normal_.matrix);
-    penalty_gram_.add(weights.penalty, normal_.matrix);
-    normal_.matrix.diagonal() += weights.diagonal;
-    return normal_.factor(unit_roundoff(precision));
+    normal_.assemble(inverse_, weights.penalty, weights.diagonal, precision);
+    return normal_.cholesky.factor(unit_roundoff(precision));
   }
 
   void solve(In r1, In r2, Out dx, Out dy) override {
     inverse_.apply(r2, dy);
-    k_->adjoint(dy, dx);
+    normal_.k().adjoint(dy, dx);
     dx += r1;
-    normal_.solve(dx);
-    k_->forward(dx, dy);
+    normal_.cholesky.solve(dx);
+    normal_.k().forward(dx, dy);
     dy -= r2;
     inverse_.apply(dy, dy);
   }
 
  private:
-  OperatorPtr k_, transform_;
-  WeightedGram misfit_gram_, penalty_gram_;
   Blocks inverse_;
-  Cholesky normal_;
+  NormalEquations normal_;
 };
 
 }  // namespace

@@ -1,6 +1,6 @@
 #include "saddle/krylov_form.hpp"
 
-#include "operators/derived.hpp"
+#include "operators/norms.hpp"
 
 namespace l1magic {
 

@@ -1,7 +1,6 @@
 #include "saddle/plan.hpp"
 
 #include "linalg/memory.hpp"
-#include "operators/derived.hpp"
 
 namespace l1magic {
 namespace {

@@ -29,7 +29,7 @@ std::optional<LeastResidual> least_residual(const Problem& problem, const Monito
   const auto keep_infinite = [](const Vector& weights) -> Vector {
     return (weights.array() == kInfinity).select(weights, 0);
   };
-  Problem nearest{model.k,       model.target,
+  Problem nearest{model.k,       model.target(),
                   model.penalty, correlation ? Misfit::peak() : Misfit::squares(),
                   model.lower,   model.upper};
   nearest.penalty.weights = keep_infinite(model.penalty.weights);

@@ -35,7 +35,7 @@ void offer_obvious_points(const Context& context) {
     certificate.offer_primal(model.background, true);
   } else if (model.is_separable() && model.has_penalty() && !model.misfit.is_constraint() &&
              model.penalty.weights.minCoeff() > 0) {
-    certificate.offer_dual(subgradient(model.misfit, -model.target));
+    certificate.offer_dual(subgradient(model.misfit, -model.target()));
   }
   if (certificate.holds() || context.start.x.size() == 0) return;
   certificate.offer_primal(context.start.x);
@@ -57,7 +57,7 @@ void diagnose(const Context& context, const Problem& original, const Units& unit
   const std::optional<LeastResidual> least = least_residual(model, context.monitor);
   if (!least || least->proved <= model.misfit.radius) return;
   const double scale =
-      model.misfit.radius > 0 ? model.misfit.radius : residual_size(model.misfit, model.target);
+      model.misfit.radius > 0 ? model.misfit.radius : residual_size(model.misfit, model.target());
   if (least->proved - model.misfit.radius > context.monitor.tolerance() * scale) {
     if (units.rows.size() == 0) throw Infeasible(least->reached * units.residual);
     throw Infeasible(least_residual(original, context.monitor).value_or(*least).reached);
@@ -104,7 +104,7 @@ Solution solve(Problem problem, const Options& options) {
   } catch (const NearlyConsistent& nearest) {
     // The methods aim for what can be reached; the certificate still judges against b.
     Model relaxed = model;
-    relaxed.b = relaxed.target = nearest.b;
+    relaxed.b = nearest.b;
     certificate.excuse(1.001 * (model.b - nearest.b).norm());
     run_methods({relaxed, certificate, monitor, start}, options, [] {});
   }

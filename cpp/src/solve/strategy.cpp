@@ -10,6 +10,7 @@
 #include "newton/methods.hpp"
 #include "operators/derived.hpp"
 #include "saddle/plan.hpp"
+#include "solve/compressed.hpp"
 #include "solve/orthogonalised.hpp"
 #include "solve/outliers.hpp"
 #include "splitting/methods.hpp"
@@ -95,7 +96,7 @@ class Strategy {
     if (homotopy_applies(model_)) return model_.a->dense() != nullptr || small;
     if (can_lift_outliers(model_)) return true;
     if (row_set_applies(model_)) {
-      return model_.a->dense() != nullptr && (model_.misfit.has_caps() || is_very_tall(model_));
+      return model_.a->dense() != nullptr && (model_.misfit.has_caps() || model_.is_very_tall());
     }
     return column_set_applies(model_) && model_.misfit.kind == Misfit::Kind::kCorrelation &&
            interior_time > kBriefly;
@@ -121,6 +122,10 @@ class Strategy {
 
   bool interior() {
     resume(Method::kInterior);
+    if (can_compress(model_)) {
+      run_compressed(context_, run_interior);
+      if (stalled()) return true;
+    }
     run_interior(context_);
     if (!context_.finished() && can_orthogonalise(model_)) run_orthogonalised(context_);
     return context_.finished();

@@ -6,7 +6,6 @@
 // residual to the ball's radius, or for an equality so low that a fit on the support finishes.
 #include "linalg/kernels.hpp"
 #include "linalg/parallel.hpp"
-#include "operators/derived.hpp"
 #include "problem/penalty.hpp"
 #include "problem/restore.hpp"
 #include "splitting/checkpoints.hpp"
@@ -74,8 +73,8 @@ class AcceleratedMethod {
 
  private:
   double mean_curvature() const {
-    const SquaredNorms* norms = model_.a->norms();
-    const double mean = norms != nullptr ? norms->columns.cwiseProduct(metric_).mean() : 1;
+    const Vector* norms = model_.a->squared_column_norms();
+    const double mean = norms != nullptr ? norms->cwiseProduct(metric_).mean() : 1;
     return mean > 0 ? mean : 1;
   }
 

@@ -1,7 +1,7 @@
 #include "splitting/misfit_step.hpp"
 
 #include "linalg/vectors.hpp"
-#include "operators/derived.hpp"
+#include "operators/norms.hpp"
 #include "problem/misfit.hpp"
 
 namespace l1magic {

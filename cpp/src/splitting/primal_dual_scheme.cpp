@@ -1,5 +1,5 @@
 // Chambolle and Pock's primal-dual step on (x, y, p), with x divided by the root of its metric.
-#include "operators/derived.hpp"
+#include "operators/norms.hpp"
 
 #include "problem/penalty.hpp"
 #include "splitting/misfit_step.hpp"

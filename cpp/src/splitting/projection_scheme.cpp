@@ -2,7 +2,7 @@
 // The projection is a saddle system, so the conditioning of K and L hardly slows it.
 //
 // Each part of the state is a point plus its step times its multiplier.
-#include "operators/derived.hpp"
+#include "operators/norms.hpp"
 #include "problem/misfit.hpp"
 #include "problem/penalty.hpp"
 #include "saddle/system.hpp"
@@ -59,7 +59,7 @@ class ProjectionScheme final : public Scheme {
     image = 2 * point_ - state;
     // Solving for the change since last time lets the factor's errors die out with it.
     system_.apply(projected_, y_, r1_, r2_);
-    r2_ = model_.target + parts[1].of(image) - r2_;
+    r2_ = model_.target() + parts[1].of(image) - r2_;
     if (acts_on_x_) r1_ -= parts[0].of(image).cwiseQuotient(root_) / steps_[0];
     if (!model_.is_separable()) {
       model_.transform_adjoint(parts[2].of(image), dx_);

@@ -16,13 +16,13 @@ class DenseOperator final : public Operator {
   void forward(In x, Out y) const override;
   void adjoint(In y, Out x) const override;
   const DenseView* dense() const override { return &view_; }
-  const SquaredNorms* norms() const override;
+  const Vector* squared_column_norms() const override;
 
  private:
   Matrix owned_;
   DenseView view_;
   mutable std::once_flag measured_;
-  mutable SquaredNorms norms_;
+  mutable Vector norms_;
 };
 
 // The real form [R, -I; I, R] of a complex matrix, borrowed and row-major. Products read only
@@ -34,7 +34,7 @@ class ComplexDenseOperator final : public Operator {
   void forward(In x, Out y) const override;
   void adjoint(In y, Out x) const override;
   const DenseView* dense() const override { return whole_.dense(); }
-  const SquaredNorms* norms() const override { return whole_.norms(); }
+  const Vector* squared_column_norms() const override { return whole_.squared_column_norms(); }
 
  private:
   DenseOperator whole_;
@@ -47,13 +47,13 @@ class SparseOperator final : public Operator {
   void forward(In x, Out y) const override;
   void adjoint(In y, Out x) const override;
   const SparseView* sparse() const override { return &view_; }
-  const SquaredNorms* norms() const override { return &norms_; }
+  const Vector* squared_column_norms() const override { return &norms_; }
 
  private:
   SparseMatrix matrix_;
   SparseMatrix transpose_;
   SparseView view_;
-  SquaredNorms norms_;
+  Vector norms_;
 };
 
 OperatorPtr identity_operator(Index size);

@@ -30,11 +30,6 @@ struct SparseView {
   SparseView transposed() const { return {transpose, matrix, scale}; }
 };
 
-struct SquaredNorms {
-  Vector rows;
-  Vector columns;
-};
-
 // A real linear map. One that keeps scratch space serves one solve at a time;
 // dense and sparse matrices keep none and can be shared between threads.
 class Operator {
@@ -54,7 +49,7 @@ class Operator {
   // Null where the entries are not at hand.
   virtual const DenseView* dense() const { return nullptr; }
   virtual const SparseView* sparse() const { return nullptr; }
-  virtual const SquaredNorms* norms() const { return nullptr; }
+  virtual const Vector* squared_column_norms() const { return nullptr; }
 
   // The unit roundoff of the arithmetic behind the products.
   virtual double rounding() const { return kEpsilon; }

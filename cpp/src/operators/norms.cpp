@@ -1,0 +1,80 @@
+#include "operators/norms.hpp"
+
+#include "linalg/kernels.hpp"
+#include "linalg/parallel.hpp"
+#include "linalg/vectors.hpp"
+
+namespace l1magic {
+
+Vector sum_squares_of_columns(const DenseView& a) {
+  const auto stored = a.stored();
+  const int chunks = std::min(4, chunk_count(stored.size(), 1 << 18));
+  // The spare rows keep the threads' sums in different cache lines.
+  Matrix sums = Matrix::Zero(a.cols + 16, a.row_major ? chunks : 1);
+  for_each_chunk(stored.cols(), chunks, [&](int chunk, Index begin, Index end) {
+    const Kernels& simd = kernels();
+    for (Index j = begin; j < end; ++j) {
+      const double* line = stored.col(j).data();
+      if (a.row_major) {
+        simd.add_squares(line, sums.col(chunk).data(), a.cols);
+      } else {
+        sums(j, 0) = simd.dot(line, line, a.rows);
+      }
+    }
+  });
+  return square(a.scale) * sums.topRows(a.cols).rowwise().sum();
+}
+
+Vector sum_squares_of_columns(const SparseView& a) {
+  Vector sums = Vector::Zero(a.matrix->cols());
+  for (Index j = 0; j < sums.size(); ++j) {
+    for (SparseMatrix::InnerIterator entry(*a.matrix, j); entry; ++entry) {
+      sums[j] += square(a.scale * entry.value());
+    }
+  }
+  return sums;
+}
+
+LeadingSingular leading_singular(const Operator& a, const Vector& metric, const Vector& excluded) {
+  Vector y = random_vector(a.rows(), 1);
+  Vector image(a.rows());
+  Vector x(a.cols());
+  const auto exclude = [&](Vector& v) {
+    if (excluded.size() > 0) v -= dot(excluded, v) * excluded;
+  };
+  exclude(y);
+  double estimate = 0;
+  for (int iteration = 0; iteration < 30 && norm(y) > 0; ++iteration) {
+    y /= norm(y);
+    a.adjoint(y, x);
+    if (metric.size() > 0) x.array() *= metric.array();
+    a.forward(x, image);
+    exclude(image);
+    const double previous = estimate;
+    estimate = norm(image);
+    if (estimate == 0) break;
+    const double defect = 1 - dot(y, image) / estimate;
+    if (defect <= 1e4 * a.rounding()) return {estimate, image / estimate, iteration > 1};
+    if (iteration >= 8 && estimate - previous < 1e-3 * estimate && defect > 1e-6) break;
+    y.swap(image);
+  }
+  return {1.08 * estimate, {}, false};  // power iteration approaches from below
+}
+
+Vector probe_squared_norms(const Operator& a, bool of_rows, int probes) {
+  Vector image(of_rows ? a.rows() : a.cols());
+  Vector sums = Vector::Zero(image.size());
+  for (int probe = 0; probe < probes; ++probe) {
+    const Vector source = random_vector(of_rows ? a.cols() : a.rows(), 100 + probe);
+    of_rows ? a.forward(source, image) : a.adjoint(source, image);
+    sums += image.cwiseAbs2();
+  }
+  return sums / probes;
+}
+
+double mean_squared_column_norm(const Operator& a) {
+  if (const Vector* norms = a.squared_column_norms()) return norms->mean();
+  return probe_squared_norms(a, false, 1).mean();
+}
+
+}  // namespace l1magic
