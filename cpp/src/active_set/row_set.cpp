@@ -13,6 +13,8 @@
 namespace l1magic {
 namespace {
 
+bool is_plain_fit(const Model& model) { return !model.has_penalty() && !model.has_bounds(); }
+
 class RowSet {
  public:
   RowSet(const Context& context, const Subsolver& subsolve)
@@ -31,9 +33,11 @@ class RowSet {
     const auto n = real(model_.size());
     auto band =
         static_cast<Index>(peak_ ? 6 * n + 20 : std::max(std::sqrt(real(rows_) * n), 8 * n + 20));
+    if (!is_plain_fit(model_) && !peak_) band = solve_on_sample();
     model_.residual(x_, residual_);
     const bool tall = model_.is_very_tall();
-    if (rows_ >= 2 * model_.size() && model_.a->has_entries()) approach(tall ? band : rows_);
+    if (is_plain_fit(model_) && rows_ >= 2 * model_.size() && model_.a->has_entries())
+      approach(tall ? band : rows_);
     // A band of most of the rows would save nothing.
     if (!tall && budget < kInfinity) return;
     if (!tall) band = rows_;
@@ -106,32 +110,64 @@ class RowSet {
     return rows;
   }
 
+  // The problem on some rows, with room for `spare` more of cap one.
+  struct Part {
+    Matrix transpose;
+    Vector b;
+    Misfit misfit;
+  };
+
+  Part take_rows(const Indices& rows, Index spare) const {
+    const Index count = length(rows);
+    require_memory(8 * real(count + spare) * real(model_.size()), "a set of rows",
+                   "method=\"splitting\" keeps none");
+    Part part{Matrix(model_.size(), count + spare), Vector(count + spare),
+              peak_ ? Misfit::peak() : Misfit::absolute(count + spare)};
+    gather_rows(*model_.a, rows, part.transpose.leftCols(count));
+    part.b.head(count) = model_.b(rows);
+    if (!peak_) part.misfit.caps.head(count) = model_.misfit.caps(rows);
+    return part;
+  }
+
+  Solution solve_part(Part part, double tolerance) const {
+    return subsolve_({std::make_shared<DenseOperator>(std::move(part.transpose), true), part.b,
+                      model_.penalty, part.misfit, model_.lower, model_.upper},
+                     context_.monitor.inner_options(tolerance, Method::kInterior));
+  }
+
+  // A penalty or a bound can hold x far from the least-squares point, so the start is the answer
+  // for an even sample of the rows. Returns how many rows lie near enough to it to change sign.
+  Index solve_on_sample() {
+    const double wanted = std::cbrt(square(real(rows_)) * real(model_.size()));
+    const Index stride = std::max<Index>(rows_ / static_cast<Index>(wanted), 1);
+    const Vector offsets = random_vector(rows_ / stride, 1);  // against rows that repeat a pattern
+    Indices sample(offsets.size());
+    for (Index k = 0; k < offsets.size(); ++k) {
+      sample[k] = k * stride + static_cast<Index>(1e6 * std::abs(offsets[k])) % stride;
+    }
+    Part part = take_rows(sample, 0);
+    part.misfit.caps *= real(stride);
+    x_ = solve_part(std::move(part), 1e-4).x;
+    return static_cast<Index>(2 * wanted);
+  }
+
   void solve_on_chosen() {
     std::sort(chosen_.begin(), chosen_.end());
     const Index count = length(chosen_);
     const bool merged = !peak_ && count < rows_;
-    const Index size = count + (merged ? 1 : 0);
-    require_memory(8 * real(size) * real(model_.size()), "a set of rows",
-                   "method=\"splitting\" keeps none");
-    Matrix entries(model_.size(), size);
-    gather_rows(*model_.a, chosen_, entries.leftCols(count));
-    Vector b(size);
-    b.head(count) = model_.b(chosen_);
-    Misfit misfit = peak_ ? Misfit::peak() : Misfit::absolute(size);
-    if (!peak_) misfit.caps.head(count) = model_.misfit.caps(chosen_);
+    Part part = take_rows(chosen_, merged ? 1 : 0);
     y_.setZero();
     if (merged) {
       y_ = (residual_.array() < 0).select(-model_.misfit.caps, model_.misfit.caps);
       y_(chosen_).setZero();
-      model_.a->adjoint(y_, entries.col(count));
-      b[count] = dot(y_, model_.b);
+      model_.a->adjoint(y_, part.transpose.col(count));
+      part.b[count] = dot(y_, model_.b);
     }
-    const Solution part = subsolve_(
-        {std::make_shared<DenseOperator>(std::move(entries), true), b, {}, misfit},
-        context_.monitor.inner_options(0.3 * context_.monitor.tolerance(), Method::kInterior));
-    x_ = part.x;
-    if (merged) y_ *= -part.dual[count];
-    y_(chosen_) = -part.dual.head(count);
+    const Solution answer = solve_part(std::move(part), 0.3 * context_.monitor.tolerance());
+    x_ = answer.x;
+    p_ = answer.penalty_dual;
+    if (merged) y_ *= -answer.dual[count];
+    y_(chosen_) = -answer.dual.head(count);
   }
 
   Indices misplaced_rows() {
@@ -149,7 +185,7 @@ class RowSet {
 
   void offer() {
     context_.certificate.offer_primal(x_);
-    context_.certificate.offer_dual(y_);
+    context_.certificate.offer_dual(y_, p_);
   }
 
   const Context& context_;
@@ -157,7 +193,7 @@ class RowSet {
   const Subsolver& subsolve_;
   bool peak_;
   Index rows_;
-  Vector x_, residual_, new_residual_, y_, scores_;
+  Vector x_, residual_, new_residual_, y_, p_, scores_;
   std::vector<bool> is_chosen_;
   Indices chosen_;
   double last_step_ = 0;
@@ -169,8 +205,12 @@ bool row_set_applies(const Model& model) {
   const Misfit& misfit = model.misfit;
   const bool absolute =
       misfit.has_caps() && misfit.radius == 0 && misfit.softness == 0 && misfit.caps.allFinite();
-  return !model.has_penalty() && !model.has_bounds() && model.ridge == 0 &&
-         misfit.group_size == 1 && (absolute || misfit.kind == Misfit::Kind::kPeak);
+  // A part's answer lacks the multiplier of the bounds, which the certificate needs beside a
+  // transform.
+  const bool certifiable = model.is_separable() || !model.has_bounds();
+  return (is_plain_fit(model) || (model.is_very_tall() && certifiable && !model.has_pins)) &&
+         model.ridge == 0 && misfit.group_size == 1 &&
+         (absolute || misfit.kind == Misfit::Kind::kPeak);
 }
 
 void run_row_set(const Context& context, const Subsolver& subsolve, double budget) {

@@ -101,6 +101,29 @@ void gemv_by_columns(bool transpose, double alpha, MatrixIn a, In x, Out y) {
   if (!transpose) y = sums.rowwise().sum();
 }
 
+// `a` is thin and tall. Its products stream from memory, which the core's own threads do as fast as
+// the BLAS's. Those would then spin, and take cores from the loops over the rows.
+template <class Thin>
+void thin_gemv(bool transpose, double alpha, const Thin& a, In x, Out y) {
+  using Short = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, blas::kThin>;
+  constexpr Index kRows = 1024;
+  const auto part = [&](Index first, Index end) {
+    Short sum = Short::Zero(a.cols());
+    for (; first < end; first += kRows) {
+      const Index count = std::min(kRows, end - first);
+      if (transpose) {
+        sum.noalias() += alpha * (a.middleRows(first, count).transpose() * x.segment(first, count));
+      } else {
+        y.segment(first, count).noalias() = alpha * (a.middleRows(first, count) * x);
+      }
+    }
+    return sum;
+  };
+  const Short total = parallel_reduce(a.rows(), kStreamGrain / a.cols(), part,
+                                      [](const Short& u, const Short& v) { return Short(u + v); });
+  if (transpose) y = total;
+}
+
 }  // namespace
 
 void set_blas(const BlasRoutines& routines) { host_blas = routines; }
@@ -108,6 +131,8 @@ void set_blas(const BlasRoutines& routines) { host_blas = routines; }
 namespace blas {
 
 void gemv(bool transpose, double alpha, MatrixIn a, In x, Out y) {
+  if (is_thin(a.rows(), a.cols())) return thin_gemv(transpose, alpha, a, x, y);
+  if (is_thin(a.cols(), a.rows())) return thin_gemv(!transpose, alpha, a.transpose(), x, y);
   if (suits_shared_caches(a)) return gemv_by_columns(transpose, alpha, a, x, y);
   y.setZero();
   if (usable(host_blas.dgemv, a)) {

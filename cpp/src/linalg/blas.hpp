@@ -5,6 +5,12 @@
 
 namespace l1magic::blas {
 
+// A matrix this narrow, and long enough for threads, is served by the core's own loops.
+inline constexpr int kThin = 16;
+inline bool is_thin(Index rows, Index cols) {
+  return cols > 0 && cols <= kThin && rows * cols >= 100000;
+}
+
 // y = alpha op(a) x
 void gemv(bool transpose, double alpha, MatrixIn a, In x, Out y);
 // c = alpha op(a) b + beta c

@@ -37,18 +37,12 @@ class TallState::Linearized {
   Row direction(double image, double shared_dt) const {
     const double dz = softness_ > 0 ? (image - softness_ * (rigid_offset() - y())) * yield_ : image;
     const double dt = shared_ ? shared_dt : (target_sum() - price_ + coupling() * dz) * per_sum_;
-    Row change{dt - dz, dt + dz, 0, 0};
     if (shared_) {
-      change.upper_multiplier = upper_target_ - upper_ * change.upper_slack - row_.upper_multiplier;
-      change.lower_multiplier = lower_target_ - lower_ * change.lower_slack - row_.lower_multiplier;
-      return change;
+      return {dt - dz, dt + dz, upper_target_ - upper_ * (dt - dz) - row_.upper_multiplier,
+              lower_target_ - lower_ * (dt + dz) - row_.lower_multiplier};
     }
-    // The looser side's equation has no cancellation, and the price gives the other.
-    const double upper = upper_target_ - upper_ * change.upper_slack - row_.upper_multiplier;
-    const double lower = lower_target_ - lower_ * change.lower_slack - row_.lower_multiplier;
-    change.upper_multiplier = upper_ < lower_ ? upper : -lower;
-    change.lower_multiplier = -change.upper_multiplier;
-    return change;
+    const double dy = rigid_offset() + rigid_ * dz - y();
+    return {dt - dz, dt + dz, dy / 2, -dy / 2};
   }
 
  private:

@@ -1,6 +1,7 @@
 #include "operators/gram.hpp"
 
 #include "linalg/blas.hpp"
+#include "linalg/kernels.hpp"
 #include "linalg/parallel.hpp"
 
 namespace l1magic {
@@ -52,6 +53,38 @@ void fill_panel(const DenseView& a, const Blocks& weights, Index first, Index co
   });
 }
 
+// Adds a' diag(weights) a for a thin matrix, a few hundred rows at a time. No weights are all ones.
+void add_thin(const DenseView& a, In weights, Matrix& out) {
+  using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, blas::kThin, blas::kThin>;
+  constexpr Index kRows = 256;
+  const auto part = [&](Index first, Index end) {
+    const Kernels& simd = kernels();
+    Small sum = Small::Zero(a.cols, a.cols);
+    Eigen::Matrix<double, kRows, blas::kThin + 1> block;  // the rows, and one column weighted
+    for (; first < end; first += kRows) {
+      const Index count = std::min(kRows, end - first);
+      auto rows = block.topLeftCorner(count, a.cols);
+      auto weighted = block.col(blas::kThin).head(count);
+      if (a.row_major) {
+        rows = a.stored().middleCols(first, count).transpose();
+      } else {
+        rows = a.stored().middleRows(first, count);
+      }
+      for (Index j = 0; j < a.cols; ++j) {
+        weighted = rows.col(j);
+        if (weights.size() > 0) weighted.array() *= weights.segment(first, count).array();
+        for (Index i = j; i < a.cols; ++i)
+          sum(i, j) += simd.dot(&rows(0, i), weighted.data(), count);
+      }
+    }
+    return sum;
+  };
+  out.triangularView<Eigen::Lower>() +=
+      square(a.scale) *
+      parallel_reduce(a.rows, kStreamGrain / a.cols, part,
+                      [](const Small& u, const Small& v) { return Small(u + v); });
+}
+
 }  // namespace
 
 WeightedGram::WeightedGram(const Operator& a, Side side) {
@@ -98,6 +131,8 @@ void WeightedGram::add_sparse(const Blocks& weights, Matrix& out) const {
 
 void WeightedGram::add(const Blocks& weights, Matrix& out) {
   if (dense_.data == nullptr) return add_sparse(weights, out);
+  if (weights.size == 1 && blas::is_thin(dense_.rows, dense_.cols))
+    return add_thin(dense_, weights.radial, out);
   for_each_panel(weights, panel_, [&](const auto& panel, bool /*first*/) {
     blas::syrk(!dense_.row_major, 1, panel, 1, out);
   });
@@ -119,6 +154,10 @@ void WeightedGram::assign(const Blocks& weights, Precision precision, Matrix& ou
 }
 
 void WeightedGram::assign_unweighted(Matrix& out) {
+  if (blas::is_thin(dense_.rows, dense_.cols)) {
+    out.setZero();
+    return add_thin(dense_, Vector(), out);
+  }
   if (dense_.data != nullptr) {
     return blas::syrk(!dense_.row_major, square(dense_.scale), dense_.stored(), 0, out);
   }
