@@ -8,6 +8,7 @@ import dataclasses
 import math
 import multiprocessing
 import sys
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -26,6 +27,8 @@ from rows import ROWS
 from run import solve_with_l1magic
 
 Maker = Callable[[Generator], Instance]
+
+SETTLING_SECONDS = 0.3  # after which the threads of NumPy's and SciPy's BLAS have stopped spinning
 
 
 class Finding(NamedTuple):
@@ -70,18 +73,23 @@ def sparse_memory(m: int, n: int, rng: Generator) -> Finding:
 
 
 def _seconds_of_iteration_and_products(instance: Instance) -> tuple[float, float]:
-    def iteration() -> float:
-        # The last row of a history includes the closing certificate.
-        first, *_, last, _ = instance.solve(method="splitting", max_iter=100)[0].history
-        return (last.seconds - first.seconds) / (last.iteration - first.iteration)
-
-    products = measure(lambda: Answer(instance.A @ (instance.A.T @ instance.b)), 0.5)
-    return min(iteration() for _ in range(3)), products.seconds
+    A = instance.A if instance.native is None else instance.native
+    time.sleep(SETTLING_SECONDS)
+    products = measure(lambda: Answer(A @ (A.T @ instance.b)), 0.5)
+    time.sleep(SETTLING_SECONDS)
+    # The last row of a history includes the closing certificate.
+    first, *_, last, _ = instance.solve(method="splitting", max_iter=100)[0].history
+    return (last.seconds - first.seconds) / (last.iteration - first.iteration), products.seconds
 
 
 def growth(small: Maker, large: Maker, rng: Generator) -> Finding:
-    """How an iteration's time grows at ten times the size. The target is how the products' does."""
-    before, after = (_seconds_of_iteration_and_products(make(rng)) for make in (small, large))
+    """How an iteration's time grows at ten times the size. The target is how the products' does.
+
+    All four times are taken in each of five rounds, so that a slow spell weighs on them alike.
+    """
+    instances = small(rng), large(rng)
+    rounds = [[_seconds_of_iteration_and_products(one) for one in instances] for _ in range(5)]
+    before, after = np.median(rounds, axis=0)
     return Finding(after[0] / before[0], after[1] / before[1], "times")
 
 

@@ -82,25 +82,6 @@ bool suits_shared_caches(MatrixIn a) {
          thread_limit() > 1;
 }
 
-void gemv_by_columns(bool transpose, double alpha, MatrixIn a, In x, Out y) {
-  constexpr int kChunks = 4;
-  thread_local Vector storage;
-  if (!transpose && storage.size() < kChunks * a.rows()) storage.resize(kChunks * a.rows());
-  Eigen::Map<Matrix> sums(storage.data(), transpose ? 0 : a.rows(), kChunks);
-  for_each_chunk(a.cols(), kChunks, [&](int chunk, Index begin, Index end) {
-    const Kernels& simd = kernels();
-    sums.col(chunk).setZero();
-    for (Index j = begin; j < end; ++j) {
-      if (transpose) {
-        y[j] = alpha * simd.dot(a.col(j).data(), x.data(), a.rows());
-      } else if (x[j] != 0) {
-        simd.add_scaled(alpha * x[j], a.col(j).data(), sums.col(chunk).data(), a.rows());
-      }
-    }
-  });
-  if (!transpose) y = sums.rowwise().sum();
-}
-
 // `a` is thin and tall. Its products stream from memory, which the core's own threads do as fast as
 // the BLAS's. Those would then spin, and take cores from the loops over the rows.
 template <class Thin>
@@ -129,6 +110,25 @@ void thin_gemv(bool transpose, double alpha, const Thin& a, In x, Out y) {
 void set_blas(const BlasRoutines& routines) { host_blas = routines; }
 
 namespace blas {
+
+void gemv_by_columns(bool transpose, double alpha, MatrixIn a, In x, Out y) {
+  const int chunks = a.size() < 1000000 ? 4 : 8;
+  thread_local Vector storage;
+  if (!transpose && storage.size() < chunks * a.rows()) storage.resize(chunks * a.rows());
+  Eigen::Map<Matrix> sums(storage.data(), transpose ? 0 : a.rows(), chunks);
+  for_each_chunk(a.cols(), chunks, [&](int chunk, Index begin, Index end) {
+    const Kernels& simd = kernels();
+    sums.col(chunk).setZero();
+    for (Index j = begin; j < end; ++j) {
+      if (transpose) {
+        y[j] = alpha * simd.dot(a.col(j).data(), x.data(), a.rows());
+      } else if (x[j] != 0) {
+        simd.add_scaled(alpha * x[j], a.col(j).data(), sums.col(chunk).data(), a.rows());
+      }
+    }
+  });
+  if (!transpose) y = sums.rowwise().sum();
+}
 
 void gemv(bool transpose, double alpha, MatrixIn a, In x, Out y) {
   if (is_thin(a.rows(), a.cols())) return thin_gemv(transpose, alpha, a, x, y);

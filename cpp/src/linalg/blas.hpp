@@ -13,6 +13,8 @@ inline bool is_thin(Index rows, Index cols) {
 
 // y = alpha op(a) x
 void gemv(bool transpose, double alpha, MatrixIn a, In x, Out y);
+// The same on the core's own threads, without reading the columns that zeros of x multiply.
+void gemv_by_columns(bool transpose, double alpha, MatrixIn a, In x, Out y);
 // c = alpha op(a) b + beta c
 void gemm(bool transpose, double alpha, MatrixIn a, MatrixIn b, double beta, MatrixOut c);
 // c = alpha op(a) op(a)' + beta c

@@ -52,6 +52,30 @@ void add_scaled(T a, const T* x, T* y, Size n) {
   for (Size i = 0; i < n; ++i) y[i] += a * x[i];
 }
 
+void add_and_dot(const double* rows, const double* next, const double* x, Size n, double* values,
+                 double* y) {
+  const double a0 = values[0];
+  const double a1 = values[1];
+  const double a2 = values[2];
+  const double a3 = values[3];
+  double s0 = 0;
+  double s1 = 0;
+  double s2 = 0;
+  double s3 = 0;
+  L1MAGIC_SIMD(reduction(+ : s0, s1, s2, s3))
+  for (Size i = 0; i < n; ++i) {
+    y[i] += a0 * rows[i] + a1 * rows[n + i] + a2 * rows[2 * n + i] + a3 * rows[3 * n + i];
+    s0 += next[i] * x[i];
+    s1 += next[n + i] * x[i];
+    s2 += next[2 * n + i] * x[i];
+    s3 += next[3 * n + i] * x[i];
+  }
+  values[0] = s0;
+  values[1] = s1;
+  values[2] = s2;
+  values[3] = s3;
+}
+
 void combine(double a, const double* x, double b, const double* y, double* out, Size n) {
   L1MAGIC_SIMD()
   for (Size i = 0; i < n; ++i) out[i] = a * x[i] + b * y[i];
@@ -89,6 +113,35 @@ void complex_add_scaled(double re, double im, const double* u, double* y, Size n
     y[i] += re * u[i] - im * u[gap + i];
     y[gap + i] += im * u[i] + re * u[gap + i];
   }
+}
+
+void complex_add_and_dot(const double* rows, const double* next, const double* x, Size n,
+                         double* values, double* y) {
+  const Size half = n / 2;
+  const double* second = rows + n;
+  const double* next_second = next + n;
+  const double re0 = values[0];
+  const double re1 = values[1];
+  const double im0 = values[2];
+  const double im1 = values[3];
+  double s0 = 0;
+  double s1 = 0;
+  double s2 = 0;
+  double s3 = 0;
+  L1MAGIC_SIMD(reduction(+ : s0, s1, s2, s3))
+  for (Size i = 0; i < half; ++i) {
+    const Size j = half + i;
+    y[i] += re0 * rows[i] - im0 * rows[j] + re1 * second[i] - im1 * second[j];
+    y[j] += im0 * rows[i] + re0 * rows[j] + im1 * second[i] + re1 * second[j];
+    s0 += next[i] * x[i] + next[j] * x[j];
+    s1 += next_second[i] * x[i] + next_second[j] * x[j];
+    s2 += next[i] * x[j] - next[j] * x[i];
+    s3 += next_second[i] * x[j] - next_second[j] * x[i];
+  }
+  values[0] = s0;
+  values[1] = s1;
+  values[2] = s2;
+  values[3] = s3;
 }
 
 void shrink(double step, const double* metric, const double* weights, double* x, Size n) {
@@ -264,11 +317,13 @@ const Kernels kTable = {L1MAGIC_NAME(L1MAGIC_ISA),
                         add_scaled<double>,
                         dot<float>,
                         add_scaled<float>,
+                        add_and_dot,
                         combine,
                         add_squares,
                         rotate,
                         complex_dot,
                         complex_add_scaled,
+                        complex_add_and_dot,
                         shrink,
                         anchor,
                         descend,

@@ -43,6 +43,10 @@ struct Kernels {
   void (*add_scaled)(double a, const double* x, double* y, Size n);
   float (*dot_single)(const float* x, const float* y, Size n);
   void (*add_scaled_single)(float a, const float* x, float* y, Size n);
+  // For two blocks of four rows: y += rows' values, and then values = next x. The one block is in
+  // cache while the other streams in.
+  void (*add_and_dot)(const double* rows, const double* next, const double* x, Size n,
+                      double* values, double* y);
   // out = a x + b y, where out may be x or y
   void (*combine)(double a, const double* x, double b, const double* y, double* out, Size n);
   // sums += x^2
@@ -53,6 +57,9 @@ struct Kernels {
   // The parts of y lie `gap` apart, and so do those of u.
   void (*complex_dot)(const double* u, const double* x, Size n, double* re, double* im);
   void (*complex_add_scaled)(double re, double im, const double* u, double* y, Size n, Size gap);
+  // add_and_dot for two rows [u, v] of n entries in all, and their partners [-v, u].
+  void (*complex_add_and_dot)(const double* rows, const double* next, const double* x, Size n,
+                              double* values, double* y);
   // Soft threshold at step * metric * weights.
   void (*shrink)(double step, const double* metric, const double* weights, double* x, Size n);
   // z = share (2 image - z) + (1 - share) anchor; returns |image - z|^2 from before

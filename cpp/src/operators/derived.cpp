@@ -39,6 +39,15 @@ class Scaled final : public Operator {
     }
   }
 
+  void round_trip(In x, In b, Out r, Out slope) const override {
+    if (!dense_) return Operator::round_trip(x, b, r, slope);
+    on_product_();
+    on_product_();
+    scaled_x_ = factor_ * x;
+    inner_->round_trip(scaled_x_, b, r, slope);
+    slope *= factor_;
+  }
+
   const DenseView* dense() const override { return dense_ ? &*dense_ : nullptr; }
 
   const SparseView* sparse() const override {
@@ -64,7 +73,7 @@ class Scaled final : public Operator {
   std::optional<DenseView> dense_;
   mutable SparseView sparse_;
   mutable std::optional<Vector> norms_;
-  mutable Vector work_;
+  mutable Vector work_, scaled_x_;
 };
 
 // left * right, or left' * right.

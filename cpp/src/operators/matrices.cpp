@@ -1,5 +1,6 @@
 #include "l1magic/operators/matrices.hpp"
 
+#include <array>
 #include <stdexcept>
 
 #include "linalg/blas.hpp"
@@ -25,6 +26,43 @@ void multiply_transposed(const SparseMatrix& matrix, In in, Out out) {
   });
 }
 
+// A round trip through the rows in blocks. `add_and_dot` takes 4 / parts rows from the first of
+// `parts` equal parts of the matrix, and stands for the same rows of the others too.
+void round_trip_by_rows(const DenseView& a, Index parts, decltype(Kernels::add_and_dot) add_and_dot,
+                        In x, In b, Out r, Out slope) {
+  const Index height = 4 / parts;
+  const Index rows = a.rows / parts;
+  const int chunks =
+      std::min({8, chunk_count(rows, 32), chunk_count(rows * a.cols, 2 * kStreamGrain)});
+  thread_local Vector storage;
+  if (storage.size() < chunks * a.cols) storage.resize(chunks * a.cols);
+  Eigen::Map<Matrix> sums(storage.data(), a.cols, chunks);
+  // The last block of a chunk may reach back over rows that are done.
+  for_each_chunk(rows, chunks, [&](int chunk, Index begin, Index end) {
+    const auto first_row = [&](Index wanted) { return std::min(wanted, end - height); };
+    const auto block = [&](Index wanted) { return a.data + first_row(wanted) * a.cols; };
+    std::array<double, 4> values{};
+    double* sum = sums.col(chunk).setZero().data();
+    add_and_dot(block(begin), block(begin), x.data(), a.cols, values.data(), sum);
+    for (Index wanted = begin; wanted < end; wanted += height) {
+      for (Index k = 0; k < 4; ++k) {
+        const Index row = first_row(wanted) + k % height;
+        const Index i = k / height * rows + row;
+        r[i] = a.scale * values[k] - b[i];
+        values[k] = row < wanted ? 0 : a.scale * r[i];
+      }
+      add_and_dot(block(wanted), block(wanted + height), x.data(), a.cols, values.data(), sum);
+    }
+  });
+  slope = sums.col(0);
+  for (int chunk = 1; chunk < chunks; ++chunk) slope += sums.col(chunk);
+}
+
+// Rows long enough for a call each, and short enough to stay in cache beside x and the sum.
+bool suits_round_trip(const DenseView& a) {
+  return a.row_major && a.rows >= 64 && a.cols >= 128 && a.cols <= 50000;
+}
+
 }  // namespace
 
 DenseOperator::DenseOperator(const DenseView& view) : Operator(view.rows, view.cols), view_(view) {}
@@ -41,6 +79,18 @@ void DenseOperator::forward(In x, Out y) const {
 
 void DenseOperator::adjoint(In y, Out x) const {
   blas::gemv(!view_.row_major, view_.scale, view_.stored(), y, x);
+}
+
+void DenseOperator::round_trip(In x, In b, Out r, Out slope) const {
+  // Within the cache there is little to save, and less than is lost to the BLAS's idling threads.
+  if (rows() * cols() < 3000000) return Operator::round_trip(x, b, r, slope);
+  if (!view_.row_major && rows() >= 128) {
+    blas::gemv_by_columns(false, view_.scale, view_.stored(), x, r);
+    r -= b;
+    return blas::gemv_by_columns(true, view_.scale, view_.stored(), r, slope);
+  }
+  if (!suits_round_trip(view_)) return Operator::round_trip(x, b, r, slope);
+  round_trip_by_rows(view_, 1, kernels().add_and_dot, x, b, r, slope);
 }
 
 const Vector* DenseOperator::squared_column_norms() const {
@@ -77,6 +127,11 @@ void ComplexDenseOperator::adjoint(In y, Out x) const {
                               end - begin, n);
     }
   });
+}
+
+void ComplexDenseOperator::round_trip(In x, In b, Out r, Out slope) const {
+  if (!suits_round_trip(*dense())) return Operator::round_trip(x, b, r, slope);
+  round_trip_by_rows(*dense(), 2, kernels().complex_add_and_dot, x, b, r, slope);
 }
 
 SparseOperator::SparseOperator(const SparseMatrix& matrix)

@@ -25,6 +25,7 @@ class AcceleratedMethod {
         x_(context.start.x.size() > 0 ? context.start.x : Vector::Zero(model_.size())),
         next_(model_.size()),
         gradient_(model_.size()),
+        next_gradient_(model_.size()),
         residual_(model_.a->rows()),
         next_residual_(model_.a->rows()),
         curvature_(mean_curvature()) {
@@ -133,7 +134,7 @@ class AcceleratedMethod {
         separable_prox(model_, level_ / curvature_, metric_, next_);
       }
       sums = parallel_reduce(next_.size(), kStreamGrain / 2, measure, merge);
-      model_.residual(next_, next_residual_);
+      model_.a->round_trip(next_, model_.b, next_residual_, next_gradient_);
       const double change =
           (next_residual_ - previous_residual_).norm() - 8 * model_.a->rounding() * norm(model_.b);
       if (!std::isfinite(change) || !std::isfinite(sums.squared_length)) return false;
@@ -150,7 +151,7 @@ class AcceleratedMethod {
     previous_residual_.swap(residual_);
     residual_.swap(next_residual_);
     previous_gradient_.swap(gradient_);
-    model_.a->adjoint(residual_, gradient_);
+    gradient_.swap(next_gradient_);
     return true;
   }
 
@@ -203,7 +204,7 @@ class AcceleratedMethod {
   Restorer restorer_;
   Vector metric_;
   Vector reference_;  // the weights, with a typical one for any that is zero or infinite
-  Vector x_, previous_x_, next_, gradient_, previous_gradient_;
+  Vector x_, previous_x_, next_, gradient_, previous_gradient_, next_gradient_;
   Vector residual_, previous_residual_, next_residual_;
   double curvature_;
   double fullness_ = 0;  // the support, as a share of the most that a solution needs

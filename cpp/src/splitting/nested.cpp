@@ -22,7 +22,8 @@ class NestedMethod {
         model_(context.model),
         checkpoints_(effort, 10, context.monitor.tolerance()),
         restorer_(model_, context.monitor.tolerance()),
-        prox_(model_, context.start.penalty_dual),
+        prox_(model_, context.start.penalty_dual,
+              model_.misfit.kind == Misfit::Kind::kCorrelation ? 12 : 30),
         misfit_step_(model_),
         x_(model_.size()),
         next_x_(model_.size()),
@@ -40,7 +41,6 @@ class NestedMethod {
         p_.norm() > 0 ? p_.lpNorm<1>() / real(x_.size()) : 1 / std::sqrt(real(x_.size()));
     const bool correlation = model_.misfit.kind == Misfit::Kind::kCorrelation;
     step_ = (correlation ? 0.1 : 0.3) * roughness / model_.typical_weight;
-    sweeps_ = correlation ? 12 : 30;
     marked_x_ = x_;
     marked_y_ = y_;
   }
@@ -66,7 +66,7 @@ class NestedMethod {
   void step() {
     model_.k->adjoint(y_, work_);
     combine(1, x_, -step_, work_, work_);
-    prox_.apply(work_, step_, sweeps_, next_x_);
+    prox_.apply(work_, step_, next_x_);
     combine(2, next_x_, -1, x_, work_);
     model_.residual(work_, next_y_);
     misfit_step_.ascend(y_, step_, next_y_);
@@ -102,7 +102,6 @@ class NestedMethod {
   TvProx prox_;
   MisfitStep misfit_step_;
   double step_;
-  int sweeps_;
   Vector x_, next_x_, marked_x_, work_, y_, next_y_, marked_y_, p_;
 };
 

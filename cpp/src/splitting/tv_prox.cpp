@@ -1,26 +1,36 @@
 #include "splitting/tv_prox.hpp"
 
+#include <cstdint>
+
 #include "linalg/parallel.hpp"
 
 namespace l1magic {
 namespace {
 
-constexpr Index kSweepGrain = 4096;  // sweeps follow each other closely, so the threads are awake
+constexpr Index kLine = 16;             // floats in a cache line
 constexpr double kLargestFloat = 1e18;  // whose square still fits
 
 float to_float(double value) {
   return static_cast<float>(std::clamp(value, -kLargestFloat, kLargestFloat));
 }
 
+Index whole_lines(Index count) { return (count + kLine - 1) / kLine * kLine; }
+
 }  // namespace
 
-TvProx::TvProx(const Model& model, const Vector& start)
+TvProx::TvProx(const Model& model, const Vector& start, int sweeps)
     : model_(model),
       gradient_(*model.gradient()),
-      pad_((gradient_.stride(0) + 15) / 16 * 16),
+      pad_(whole_lines(gradient_.stride(0))),
       // The odd extra keeps images of a power-of-two size from sharing cache sets.
-      pitch_((gradient_.pixels() + 15) / 16 * 16 + pad_ + 80),
-      weights_((model.penalty.weights / model.typical_weight).unaryExpr(&to_float)),
+      pitch_(whole_lines(gradient_.pixels()) + pad_ + 5 * kLine),
+      wavefront_(gradient_.pixels(), pad_,
+                 4 *
+                     (3 * model.transformed_size() + model.size() + model.penalty.weights.size() +
+                      2 * model.lower.size()) /
+                     gradient_.pixels()),
+      ascent_(static_cast<float>(1 / gradient_.squared_norm())),
+
       low_(model.lower.size()),
       high_(model.lower.size()),
       bound_multiplier_(Vector::Zero(model.lower.size())) {
@@ -28,9 +38,9 @@ TvProx::TvProx(const Model& model, const Vector& start)
   const Index parts = gradient_.channels() * axes;
   const Index pixels = gradient_.pixels();
   for (Eigen::VectorXf* storage : {&data_, &dual_, &lookahead_}) {
-    storage->setZero(pad_ + parts * pitch_);
+    storage->setZero(kLine + pad_ + parts * pitch_);
   }
-  correction_.setZero(pad_ + gradient_.channels() * pitch_);
+  correction_.setZero(kLine + pad_ + gradient_.channels() * pitch_);
   data_.setConstant(kNoNeighbour);
   for (Index part = 0; part < parts; ++part) {
     by_channel_.push_back({padded(data_, part), padded(correction_, part / axes),
@@ -44,11 +54,26 @@ TvProx::TvProx(const Model& model, const Vector& start)
     });
   }
   const Index families = parts / model.penalty.group_size;
+  weights_.resize(kLine + pad_ + families * pitch_);
   for (Index family = 0; family < families; ++family) {
+    Eigen::Map<Eigen::VectorXf>(padded(weights_, family), pixels) =
+        (model.penalty.weights.segment(family * pixels, pixels) / model.typical_weight)
+            .unaryExpr(&to_float);
     for (Index part = family; part < parts; part += families) {
       by_group_.push_back(by_channel_[part]);
     }
   }
+  for (double age = 1; length(momenta_) < sweeps;) {
+    const double next_age = (1 + std::sqrt(1 + 4 * age * age)) / 2;
+    momenta_.push_back(static_cast<float>((age - 1) / next_age));
+    age = next_age;
+  }
+}
+
+// Each image starts on a cache line, or every vector load would straddle two.
+float* TvProx::padded(Eigen::VectorXf& storage, Index part) const {
+  const auto address = reinterpret_cast<std::uintptr_t>(storage.data()) / sizeof(float);
+  return storage.data() + kLine - address % kLine + pad_ + part * pitch_;
 }
 
 void TvProx::load(In v, double step) {
@@ -75,36 +100,30 @@ void TvProx::load(In v, double step) {
   }
 }
 
-void TvProx::sweep(float momentum) {
+void TvProx::correct(Index begin, Index end) {
   const Index axes = gradient_.axes();
-  const Index pixels = gradient_.pixels();
-  const Index size = model_.penalty.group_size;
   const bool bounded = model_.has_bounds();
-  parallel_for(pixels, kSweepGrain, [&](Index begin, Index end) {
-    for (Index c = 0; c < gradient_.channels(); ++c) {
-      kernels().tv_correct(&by_channel_[c * axes], axes, bounded ? &low_[c * pixels] : nullptr,
-                           bounded ? &high_[c * pixels] : nullptr, padded(correction_, c), begin,
-                           end);
-    }
-  });
-  const auto step = static_cast<float>(1 / gradient_.squared_norm());
-  parallel_for(pixels, kSweepGrain, [&](Index begin, Index end) {
-    for (Index family = 0; family * size < length(by_group_); ++family) {
-      kernels().tv_ascend(&by_group_[family * size], size, &weights_[family * pixels], step,
-                          momentum, begin, end);
-    }
-  });
+  for (Index c = 0; c < gradient_.channels(); ++c) {
+    const Index first = c * gradient_.pixels();
+    kernels().tv_correct(&by_channel_[c * axes], axes, bounded ? &low_[first] : nullptr,
+                         bounded ? &high_[first] : nullptr, padded(correction_, c), begin, end);
+  }
 }
 
-void TvProx::apply(In v, double step, int sweeps, Out x) {
+void TvProx::ascend(float momentum, Index begin, Index end) {
+  const Index size = model_.penalty.group_size;
+  for (Index family = 0; family * size < length(by_group_); ++family) {
+    kernels().tv_ascend(&by_group_[family * size], size, padded(weights_, family), ascent_,
+                        momentum, begin, end);
+  }
+}
+
+void TvProx::apply(In v, double step, Out x) {
   const double scaled_step = step * model_.typical_weight;
   load(v, scaled_step);
-  double age = 1;
-  for (int k = 0; k < sweeps; ++k) {
-    const double next_age = (1 + std::sqrt(1 + 4 * age * age)) / 2;
-    sweep(static_cast<float>((age - 1) / next_age));
-    age = next_age;
-  }
+  wavefront_.run(length(momenta_), [&](Index sweep, bool is_second, Index begin, Index end) {
+    is_second ? ascend(momenta_[sweep], begin, end) : correct(begin, end);
+  });
   const Index axes = gradient_.axes();
   const Index pixels = gradient_.pixels();
   parallel_for(pixels, kStreamGrain / 2, [&](Index begin, Index end) {

@@ -15,6 +15,7 @@ class DenseOperator final : public Operator {
 
   void forward(In x, Out y) const override;
   void adjoint(In y, Out x) const override;
+  void round_trip(In x, In b, Out r, Out slope) const override;
   const DenseView* dense() const override { return &view_; }
   const Vector* squared_column_norms() const override;
 
@@ -33,6 +34,7 @@ class ComplexDenseOperator final : public Operator {
 
   void forward(In x, Out y) const override;
   void adjoint(In y, Out x) const override;
+  void round_trip(In x, In b, Out r, Out slope) const override;
   const DenseView* dense() const override { return whole_.dense(); }
   const Vector* squared_column_norms() const override { return whole_.squared_column_norms(); }
 

@@ -46,6 +46,13 @@ class Operator {
   virtual void forward(In x, Out y) const = 0;
   virtual void adjoint(In y, Out x) const = 0;
 
+  // r = A x - b and slope = A'r. A matrix held by rows reads each row once for both.
+  virtual void round_trip(In x, In b, Out r, Out slope) const {
+    forward(x, r);
+    r -= b;
+    adjoint(r, slope);
+  }
+
   // Null where the entries are not at hand.
   virtual const DenseView* dense() const { return nullptr; }
   virtual const SparseView* sparse() const { return nullptr; }
