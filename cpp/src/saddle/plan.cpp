@@ -27,6 +27,16 @@ bool has_sparse_curvature(const Model& model) {
   return model.penalty.transform->sparse() != nullptr && SparseCurvature::count_terms(model) < 2e7;
 }
 
+// About how many entries the factor of a grid has in a column. A narrow one is a band.
+double grid_fill(const Model& model) {
+  const auto n = real(model.size());
+  const Gradient* gradient = model.gradient();
+  if (gradient == nullptr) return 3 * std::log2(n + 1);
+  const Indices& shape = gradient->shape();
+  const double band = n / real(*std::max_element(shape.begin(), shape.end())) + 1;
+  return std::min(band, gradient->axes() > 2 ? 8 * std::cbrt(n) : 3 * std::log2(n + 1));
+}
+
 FactorCost row_form_cost(const Model& model) {
   if (!has_sparse_curvature(model)) return {};
   const auto m = real(model.a->rows());
@@ -38,9 +48,7 @@ FactorCost row_form_cost(const Model& model) {
   }
   if (model.is_separable()) return cost;
   if (model.a->sparse() != nullptr && m * n > 1e6) return {};
-  // The factor of a grid has about this many entries in a column.
-  const bool volume = model.gradient() != nullptr && model.gradient()->axes() > 2;
-  const double fill = volume ? 8 * std::cbrt(n) : 3 * std::log2(n + 1);
+  const double fill = grid_fill(model);
   return {cost.time + n * m * (fill + m / kGramFlops) + 8 * n * fill * fill,
           cost.bytes + 8 * n * (m + 2 * fill) + 40 * SparseCurvature::count_terms(model)};
 }

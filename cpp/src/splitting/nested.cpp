@@ -22,8 +22,10 @@ class NestedMethod {
         model_(context.model),
         checkpoints_(effort, 10, context.monitor.tolerance()),
         restorer_(model_, context.monitor.tolerance()),
-        prox_(model_, context.start.penalty_dual,
-              model_.misfit.kind == Misfit::Kind::kCorrelation ? 12 : 30),
+        prox_(has_exact_prox(model_)
+                  ? make_exact_prox(model_)
+                  : make_swept_prox(model_, context.start.penalty_dual,
+                                    model_.misfit.kind == Misfit::Kind::kCorrelation ? 12 : 30)),
         misfit_step_(model_),
         x_(model_.size()),
         next_x_(model_.size()),
@@ -66,7 +68,7 @@ class NestedMethod {
   void step() {
     model_.k->adjoint(y_, work_);
     combine(1, x_, -step_, work_, work_);
-    prox_.apply(work_, step_, next_x_);
+    prox_->apply(work_, step_, next_x_);
     combine(2, next_x_, -1, x_, work_);
     model_.residual(work_, next_y_);
     misfit_step_.ascend(y_, step_, next_y_);
@@ -90,8 +92,8 @@ class NestedMethod {
     work_ = next_x_;
     restorer_.restore(work_, 10);
     certificate.offer_primal(work_);
-    prox_.multiplier(p_);
-    certificate.offer_dual(next_y_, p_, prox_.bound_multiplier());
+    prox_->multiplier(p_);
+    certificate.offer_dual(next_y_, p_, prox_->bound_multiplier());
     context_.monitor.report(certificate);
   }
 
@@ -99,7 +101,7 @@ class NestedMethod {
   const Model& model_;
   Checkpoints checkpoints_;
   Restorer restorer_;
-  TvProx prox_;
+  std::unique_ptr<TvProx> prox_;
   MisfitStep misfit_step_;
   double step_;
   Vector x_, next_x_, marked_x_, work_, y_, next_y_, marked_y_, p_;

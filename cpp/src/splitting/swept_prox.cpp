@@ -1,8 +1,12 @@
-#include "splitting/tv_prox.hpp"
-
+// The prox of total variation by accelerated steps on its dual (Beck and Teboulle 2009).
+//
+// The steps see only differences of v over the step, and p. Both are of order one whatever the
+// image's level, so single precision costs about 1e-7 of the total variation.
 #include <cstdint>
 
-#include "linalg/parallel.hpp"
+#include "linalg/kernels.hpp"
+#include "linalg/wavefront.hpp"
+#include "splitting/tv_prox.hpp"
 
 namespace l1magic {
 namespace {
@@ -16,10 +20,30 @@ float to_float(double value) {
 
 Index whole_lines(Index count) { return (count + kLine - 1) / kLine * kLine; }
 
-}  // namespace
+class SweptProx final : public TvProx {
+ public:
+  SweptProx(const Model& model, const Vector& start, int sweeps);
+  void multiplier(Out p) const override;
 
-TvProx::TvProx(const Model& model, const Vector& start, int sweeps)
-    : model_(model),
+ private:
+  void descend(In v, double step, Out x) override;
+  void load(In v, double step);
+  void correct(Index begin, Index end);
+  void ascend(float momentum, Index begin, Index end);
+  float* padded(Eigen::VectorXf& storage, Index part) const;
+
+  const Gradient& gradient_;
+  Index pad_;    // zeros around each image, so that neighbours past the edge can be read
+  Index pitch_;  // from one padded image to the next
+  Wavefront wavefront_;
+  std::vector<float> momenta_;  // of each sweep
+  float ascent_;
+  Eigen::VectorXf data_, dual_, lookahead_, correction_, weights_, low_, high_;
+  std::vector<DualComponent> by_channel_, by_group_;
+};
+
+SweptProx::SweptProx(const Model& model, const Vector& start, int sweeps)
+    : TvProx(model),
       gradient_(*model.gradient()),
       pad_(whole_lines(gradient_.stride(0))),
       // The odd extra keeps images of a power-of-two size from sharing cache sets.
@@ -32,8 +56,7 @@ TvProx::TvProx(const Model& model, const Vector& start, int sweeps)
       ascent_(static_cast<float>(1 / gradient_.squared_norm())),
 
       low_(model.lower.size()),
-      high_(model.lower.size()),
-      bound_multiplier_(Vector::Zero(model.lower.size())) {
+      high_(model.lower.size()) {
   const Index axes = gradient_.axes();
   const Index parts = gradient_.channels() * axes;
   const Index pixels = gradient_.pixels();
@@ -71,12 +94,12 @@ TvProx::TvProx(const Model& model, const Vector& start, int sweeps)
 }
 
 // Each image starts on a cache line, or every vector load would straddle two.
-float* TvProx::padded(Eigen::VectorXf& storage, Index part) const {
+float* SweptProx::padded(Eigen::VectorXf& storage, Index part) const {
   const auto address = reinterpret_cast<std::uintptr_t>(storage.data()) / sizeof(float);
   return storage.data() + kLine - address % kLine + pad_ + part * pitch_;
 }
 
-void TvProx::load(In v, double step) {
+void SweptProx::load(In v, double step) {
   const Index axes = gradient_.axes();
   const double scale = 1 / step;
   parallel_for(length(by_channel_), gradient_.pixels() < kStreamGrain ? length(by_channel_) : 1,
@@ -100,7 +123,7 @@ void TvProx::load(In v, double step) {
   }
 }
 
-void TvProx::correct(Index begin, Index end) {
+void SweptProx::correct(Index begin, Index end) {
   const Index axes = gradient_.axes();
   const bool bounded = model_.has_bounds();
   for (Index c = 0; c < gradient_.channels(); ++c) {
@@ -110,7 +133,7 @@ void TvProx::correct(Index begin, Index end) {
   }
 }
 
-void TvProx::ascend(float momentum, Index begin, Index end) {
+void SweptProx::ascend(float momentum, Index begin, Index end) {
   const Index size = model_.penalty.group_size;
   for (Index family = 0; family * size < length(by_group_); ++family) {
     kernels().tv_ascend(&by_group_[family * size], size, padded(weights_, family), ascent_,
@@ -118,7 +141,7 @@ void TvProx::ascend(float momentum, Index begin, Index end) {
   }
 }
 
-void TvProx::apply(In v, double step, Out x) {
+void SweptProx::descend(In v, double step, Out x) {
   const double scaled_step = step * model_.typical_weight;
   load(v, scaled_step);
   wavefront_.run(length(momenta_), [&](Index sweep, bool is_second, Index begin, Index end) {
@@ -138,19 +161,21 @@ void TvProx::apply(In v, double step, Out x) {
                          Floats(p - by_channel_[part].stride, count).cast<double>());
     }
   });
-  if (!model_.has_bounds()) return;
-  bound_multiplier_ = x;
-  model_.clip(x);
-  bound_multiplier_ = (bound_multiplier_ - x) / step;
 }
 
-void TvProx::multiplier(Out p) const {
+void SweptProx::multiplier(Out p) const {
   const Index pixels = gradient_.pixels();
   for (Index part = 0; part < length(by_channel_); ++part) {
     p.segment(part * pixels, pixels) =
         model_.typical_weight *
         Eigen::Map<const Eigen::VectorXf>(by_channel_[part].dual, pixels).cast<double>();
   }
+}
+
+}  // namespace
+
+std::unique_ptr<TvProx> make_swept_prox(const Model& model, const Vector& start, int sweeps) {
+  return std::make_unique<SweptProx>(model, start, sweeps);
 }
 
 }  // namespace l1magic
