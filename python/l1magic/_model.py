@@ -169,7 +169,8 @@ class Data:
         image = self.image
         assert image is not None
         given = self.options.get("weights")
-        per_pixel = given is None or np.size(given) in (1, math.prod(image.spatial))
+        given = None if given is None else _checks.real_values(given, "weights")
+        per_pixel = given is None or given.size in (1, math.prod(image.spatial))
         weights = read_weights(given, image.spatial if per_pixel else image.weight_shape)
         axes, channels = len(image.spatial), image.channels * (1 + self.planar_x)
         leading = () if image.channel_axis is None else (image.channels,)

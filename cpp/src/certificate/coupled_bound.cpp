@@ -10,13 +10,10 @@ void DualBound::cancel_channel_means(Out y, Out q) {
   const Index channels = model_.gradient()->channels();
   const Index pixels = model_.gradient()->pixels();
   if (channel_images_.size() == 0) {
-    channel_images_.resize(y.size(), channels);
+    channel_images_ = images_of_constants(*model_.k, channels);
     channel_levels_ = Matrix::Identity(channels, channels);
     for (Index c = 0; c < channels; ++c) {
       auto image = channel_images_.col(c);
-      work_.setZero();
-      work_.segment(c * pixels, pixels).setOnes();
-      model_.k->forward(work_, image);
       silence_ignored_rows(image);
       for (Index earlier = 0; earlier < c; ++earlier) {
         const double overlap = dot(image, channel_images_.col(earlier));

@@ -2,6 +2,7 @@
 
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCholesky>
+#include <numeric>
 
 #include "linalg/kernels.hpp"
 #include "linalg/parallel.hpp"
@@ -31,13 +32,19 @@ SparseMatrix upper_pattern(const std::vector<Place>& places, const std::vector<i
   return upper;
 }
 
+std::vector<int> minimum_degree_order(Index size, const std::vector<Place>& places) {
+  std::vector<int> order(size);
+  std::iota(order.begin(), order.end(), 0);
+  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> unknowns;
+  Eigen::AMDOrdering<int>()(upper_pattern(places, order), unknowns);
+  for (int i = 0; i < size; ++i) order[unknowns.indices()[i]] = i;
+  return order;
+}
+
 }  // namespace
 
-SparseLdl::SparseLdl(Index size, const std::vector<Place>& places) : places_(size), work_(size) {
-  for (int i = 0; i < size; ++i) places_[i] = i;
-  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> order;
-  Eigen::AMDOrdering<int>()(upper_pattern(places, places_), order);
-  for (int i = 0; i < size; ++i) places_[order.indices()[i]] = i;
+SparseLdl::SparseLdl(Index size, const std::vector<Place>& places, std::vector<int> order)
+    : places_(order.empty() ? minimum_degree_order(size, places) : std::move(order)), work_(size) {
   upper_ = upper_pattern(places, places_);
 
   slots_.reserve(places.size());

@@ -17,7 +17,8 @@ struct Place {
 class SparseLdl {
  public:
   // Orders and counts, but sets no memory aside for the factor. The diagonal must be listed.
-  SparseLdl(Index size, const std::vector<Place>& places);
+  // `order` gives each unknown's place, from an earlier matrix of this pattern, or is empty.
+  SparseLdl(Index size, const std::vector<Place>& places, std::vector<int> order = {});
   ~SparseLdl();
 
   // Both are infinite for a factor too large to index.
@@ -32,6 +33,7 @@ class SparseLdl {
   // B into B' with B' B'^T = B inverse(M) B^T.
   void half_solve(Matrix& columns) const;
   Index place_of(Index unknown) const { return places_[unknown]; }
+  const std::vector<int>& order() const { return places_; }
 
  private:
   struct Engine;

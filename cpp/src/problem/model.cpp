@@ -35,19 +35,14 @@ void validate_misfit(const Misfit& misfit, const Operator& a) {
 void fit_background(Model& model) {
   const Index channels = model.gradient()->channels();
   const Index pixels = model.gradient()->pixels();
-  Vector& x = model.background;
-  x.resize(model.size());
-  Matrix images(model.a->rows(), channels);
-  for (Index c = 0; c < channels; ++c) {
-    x.setZero();
-    x.segment(c * pixels, pixels).setOnes();
-    model.a->forward(x, images.col(c));
-    if (images.col(c).norm() < 1e-10 * std::sqrt(real(pixels))) images.col(c).setZero();
+  Matrix images = images_of_constants(*model.a, channels);
+  for (auto image : images.colwise()) {
+    if (image.norm() < 1e-10 * std::sqrt(real(pixels))) image.setZero();
   }
   Vector levels = Vector::Zero(channels);
   Vector residual = model.b;
   LeastSquares(std::make_shared<DenseOperator>(std::move(images))).improve(levels, residual, {});
-  for (Index c = 0; c < channels; ++c) x.segment(c * pixels, pixels).setConstant(levels[c]);
+  model.background = levels.transpose().replicate(pixels, 1).reshaped();
   model.unexplained = norm(residual);
 }
 
@@ -94,6 +89,18 @@ void validate(const Problem& problem) {
   }
   require(is_size(problem.ridge) && (problem.ridge == 0 || (!bounded && !penalised)),
           "ridge must not be negative, and goes with neither a penalty nor bounds");
+}
+
+Matrix images_of_constants(const Operator& a, Index channels) {
+  const Index pixels = a.cols() / channels;
+  Matrix images(a.rows(), channels);
+  Vector x(a.cols());
+  for (Index c = 0; c < channels; ++c) {
+    x.setZero();
+    x.segment(c * pixels, pixels).setOnes();
+    a.forward(x, images.col(c));
+  }
+  return images;
 }
 
 double typical(const Vector& weights) {

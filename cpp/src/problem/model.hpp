@@ -54,12 +54,17 @@ struct Model : Problem {
   double unexplained;     // the norm of that part, or of b
   double typical_weight;  // of the penalty
   bool has_pins;          // some weight of the penalty is infinite
+  // Of the sparse saddle system. It takes a while to find, so the first to do so leaves it here.
+  mutable std::vector<int> elimination_order;
   // Whether the solve has been told to stop, so that inner iterations should be cut short.
   std::function<bool()> is_late = [] { return false; };
 
  private:
   Vector correlated_b_;  // A'b, for the Dantzig constraint
 };
+
+// Column c is `a` times the image that is one in channel c and zero in the others.
+Matrix images_of_constants(const Operator& a, Index channels);
 
 // The mean of the entries that are positive and not far above their geometric mean; one if there
 // are none.

@@ -47,7 +47,8 @@ class SparseForm final : public Factorization {
     }
     for (int i = 0; i < lifted_; ++i) add_constant(first_image + i, size_ + i, -1);
     values_ = Eigen::Map<Vector>(values.data(), length(values));
-    factor_ = std::make_unique<SparseLdl>(work_.size(), places);
+    factor_ = std::make_unique<SparseLdl>(work_.size(), places, model.elimination_order);
+    model.elimination_order = factor_->order();
   }
 
   FactorCost cost() const {

@@ -17,22 +17,22 @@ bool pins_contradict_bounds(const Model& model, const Monitor& monitor) {
 }
 
 std::optional<LeastResidual> least_residual(const Problem& problem, const Monitor& monitor) {
-  const Model model(problem);
+  const Model model({problem.a, problem.b, {}, problem.misfit, problem.lower, problem.upper});
+  const bool has_pins = max_abs(problem.penalty.weights) == kInfinity;
   const Misfit& misfit = model.misfit;
   const bool correlation = misfit.kind == Misfit::Kind::kCorrelation;
   const bool pinned_rows = misfit.softness == 0 && max_abs(misfit.caps) == kInfinity;
-  if (correlation ? !model.has_bounds() && !model.has_pins
-                  : !misfit.is_constraint() && !pinned_rows) {
+  if (correlation ? !model.has_bounds() && !has_pins : !misfit.is_constraint() && !pinned_rows) {
     return {};
   }
 
   const auto keep_infinite = [](const Vector& weights) -> Vector {
     return (weights.array() == kInfinity).select(weights, 0);
   };
-  Problem nearest{model.k,       model.target(),
-                  model.penalty, correlation ? Misfit::peak() : Misfit::squares(),
-                  model.lower,   model.upper};
-  nearest.penalty.weights = keep_infinite(model.penalty.weights);
+  Problem nearest{model.k,         model.target(),
+                  problem.penalty, correlation ? Misfit::peak() : Misfit::squares(),
+                  model.lower,     model.upper};
+  nearest.penalty.weights = keep_infinite(problem.penalty.weights);
   nearest.misfit.caps = keep_infinite(misfit.caps);
   nearest.misfit.group_size = misfit.group_size;
   const Solution solution = solve(std::move(nearest), monitor.inner_options(1e-7));

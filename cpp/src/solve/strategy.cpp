@@ -4,6 +4,8 @@
 // take. That one is slower but nearly always works, so little is lost either way.
 #include "solve/strategy.hpp"
 
+#include <optional>
+
 #include "active_set/methods.hpp"
 #include "l1magic/solve.hpp"
 #include "linalg/memory.hpp"
@@ -14,6 +16,7 @@
 #include "solve/orthogonalised.hpp"
 #include "solve/outliers.hpp"
 #include "splitting/methods.hpp"
+#include "splitting/tv_prox.hpp"
 
 namespace l1magic {
 namespace {
@@ -24,6 +27,16 @@ constexpr double kBriefly = 2e7;
 constexpr double kSeconds = 1e10;
 constexpr double kMinutes = 1e12;
 constexpr Index kUnlimited = std::numeric_limits<Index>::max();
+
+// The first of the active-set methods that takes the model.
+enum class ActiveSet : std::uint8_t { kNone, kHomotopy, kLiftedHomotopy, kRows, kColumns };
+
+ActiveSet active_set_for(const Model& model) {
+  if (homotopy_applies(model)) return ActiveSet::kHomotopy;
+  if (can_lift_outliers(model)) return ActiveSet::kLiftedHomotopy;
+  if (row_set_applies(model)) return ActiveSet::kRows;
+  return column_set_applies(model) ? ActiveSet::kColumns : ActiveSet::kNone;
+}
 
 class Strategy {
  public:
@@ -45,6 +58,8 @@ class Strategy {
       interior();
     } else if (method == Method::kActiveSet) {
       active_set(kInfinity);
+    } else if (denoised()) {
+      return;
     } else if (method == Method::kSplitting) {
       // Where projections are cheap, they beat a specialised method that is making slow progress.
       const double budget =
@@ -61,25 +76,35 @@ class Strategy {
     const double tolerance = context_.monitor.tolerance();
     const bool is_least_squares =
         !model_.has_penalty() && !model_.has_bounds() && model_.misfit.is_euclidean();
-    double time = interior_time(dense_factor_cost(model_));
+    // Ordering a sparse system takes long enough to be put off, unless it is little more than a
+    // chain.
+    const bool chain = has_exact_prox(model_);
+    double time = interior_time(chain ? factor_cost() : dense_factor_cost(model_));
     if (is_least_squares) {
       if (!interior() && !stalled()) anchored(kSeconds);
       return;
     }
-    // Single precision cannot take total variation much below 1e-6.
-    const bool too_fine = nested_applies(model_) && tolerance < 1e-6 && time <= kSeconds;
-    const double patience = std::max(std::min(0.6 * time, 10000 * step_time_), kBriefly);
-    if (suits_active_set(time) ? active_set(patience)
-                               : !too_fine && specialised_splitting(0.5 * time)) {
+    // Single precision cannot take total variation much below 1e-6. On a chain with an equality,
+    // which is a linear program, first-order steps crawl.
+    const bool needs_newton = time <= kSeconds && ((nested_applies(model_) && tolerance < 1e-6) ||
+                                                   (chain && model_.misfit.is_equality()));
+    const double budget = std::max(std::min(0.6 * time, 10000 * step_time_), kBriefly);
+    if (suits_active_set(time) ? active_set(budget)
+                               : !needs_newton && specialised_splitting(0.5 * time)) {
       return;
     }
-    // Ordering a sparse system takes long enough to be put off until now.
-    if (model_.a->sparse() != nullptr) time = interior_time(direct_factor_cost(model_));
+    time = interior_time(factor_cost());
     if (time > kSeconds && stalled()) return;
-    if (time > 3000 * step_time_ && time > kSeconds / 10 && anchored(0.7 * time)) return;
+    if (!needs_newton && time > 3000 * step_time_ && time > kSeconds / 10 && anchored(0.7 * time))
+      return;
     if (time < kMinutes && (interior() || stalled())) return;
     if (homotopy_applies(model_) && time < kSeconds && active_set(kSeconds)) return;
     if (time < kInfinity) anchored(std::clamp(5 * time, 20 * kBriefly, kMinutes));
+  }
+
+  const FactorCost& factor_cost() {
+    if (!factor_cost_) factor_cost_ = direct_factor_cost(model_);
+    return *factor_cost_;
   }
 
   double interior_time(const FactorCost& cost) const {
@@ -93,13 +118,19 @@ class Strategy {
     // dense.
     const bool small = model_.a->sparse() != nullptr ? model_.a->rows() * model_.size() <= 100000
                                                      : model_.size() <= 128;
-    if (homotopy_applies(model_)) return model_.a->dense() != nullptr || small;
-    if (can_lift_outliers(model_)) return true;
-    if (row_set_applies(model_)) {
-      return model_.a->dense() != nullptr && (model_.misfit.has_caps() || model_.is_very_tall());
+    const bool dense = model_.a->dense() != nullptr;
+    switch (active_set_for(model_)) {
+      case ActiveSet::kHomotopy:
+        return dense || small;
+      case ActiveSet::kLiftedHomotopy:
+        return true;
+      case ActiveSet::kRows:
+        return dense && (model_.misfit.has_caps() || model_.is_very_tall());
+      case ActiveSet::kColumns:
+        return model_.misfit.kind == Misfit::Kind::kCorrelation && interior_time > kBriefly;
+      default:
+        return false;
     }
-    return column_set_applies(model_) && model_.misfit.kind == Misfit::Kind::kCorrelation &&
-           interior_time > kBriefly;
   }
 
   // True if there is nothing left to do.
@@ -133,21 +164,32 @@ class Strategy {
 
   bool active_set(double budget) {
     const Context context = resume(Method::kActiveSet);
-    if (homotopy_applies(model_)) {
-      run_homotopy(context, budget);
-    } else if (can_lift_outliers(model_)) {
-      run_with_lifted_outliers(context,
-                               [&](const Context& lifted) { run_homotopy(lifted, budget); });
-    } else if (row_set_applies(model_)) {
-      run_row_set(context, solve, budget);
-    } else {
-      run_column_set(context, solve, budget);
+    const auto homotopy = [&](const Context& inner) { run_homotopy(inner, budget); };
+    switch (active_set_for(model_)) {
+      case ActiveSet::kHomotopy:
+        homotopy(context);
+        break;
+      case ActiveSet::kLiftedHomotopy:
+        run_with_lifted_outliers(context, homotopy);
+        break;
+      case ActiveSet::kRows:
+        run_row_set(context, solve, budget);
+        break;
+      default:
+        run_column_set(context, solve, budget);
     }
     return context_.finished();
   }
 
   Index steps_within(double time, double step_time) const {
     return time < kInfinity ? static_cast<Index>(std::min(time / step_time, 1e15)) : kUnlimited;
+  }
+
+  bool denoised() {
+    if (!may_be_denoising(model_)) return false;
+    context_.monitor.begin(Method::kSplitting);
+    run_denoising(context_);
+    return context_.finished();
   }
 
   bool specialised_splitting(double budget) {
@@ -167,7 +209,7 @@ class Strategy {
   }
 
   bool anchored(double budget) {
-    const bool factored = projects_cheaply(direct_factor_cost(model_));
+    const bool factored = projects_cheaply(factor_cost());
     const Index patience = std::clamp<Index>(steps_within(kSeconds / 5, step_time_), 1500, 30000);
     run_anchored(resume(Method::kSplitting),
                  {std::max<Index>(steps_within(budget, step_time_), 50), patience}, factored);
@@ -178,6 +220,7 @@ class Strategy {
   const Model& model_;
   const std::function<void()>& on_stall_;
   Point best_;
+  std::optional<FactorCost> factor_cost_;
   bool resumed_ = false;
   double step_time_;  // of a first-order iteration
 };
@@ -190,12 +233,10 @@ void require_applicable(const Model& model, Method method) {
         "method=\"classic\" takes no bounds, no infinite weights and no zero weights on residuals; "
         "use \"auto\" or \"interior\"");
   }
-  if (method == Method::kActiveSet && !homotopy_applies(model) && !column_set_applies(model) &&
-      !row_set_applies(model)) {
+  if (method == Method::kActiveSet && active_set_for(model) == ActiveSet::kNone) {
     throw std::invalid_argument(
-        "method=\"active-set\" does not take this problem: it needs an l1 penalty on x itself or "
-        "none, "
-        "and has limits on bounds and complex data; use \"auto\"");
+        "method=\"active-set\" does not take this problem: it needs an l1 penalty on x itself "
+        "or none, and has limits on bounds and complex data; use \"auto\"");
   }
 }
 

@@ -15,10 +15,14 @@ struct Effort {
 bool accelerated_applies(const Model& model);
 void run_accelerated(const Context& context, Effort effort);
 
-// Primal-dual steps around an inexact prox of total variation. Fast, but in single precision
-// and without a proof of convergence.
+// Primal-dual steps around a prox of total variation. For images that is inexact: fast, but in
+// single precision and without a proof of convergence.
 bool nested_applies(const Model& model);
 void run_nested(const Context& context, Effort effort);
+
+// One exact prox, which settles a signal's tvls if A has orthogonal columns of one length.
+bool may_be_denoising(const Model& model);
+void run_denoising(const Context& context);
 
 // Restarted Halpern iteration, for every model: on Douglas-Rachford steps with a factored
 // projection if `factored`, otherwise on primal-dual steps that need products alone.

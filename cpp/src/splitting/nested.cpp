@@ -81,7 +81,10 @@ class NestedMethod {
     const double balanced = (next_x_ - marked_x_).norm() /
                             ((next_y_ - marked_y_).norm() * std::sqrt(misfit_step_.gain()));
     if (settled && std::isnormal(balanced)) {
+      longest_step_ = std::max(longest_step_, step_);
       step_ *= std::clamp(std::sqrt(balanced / step_), 0.3, 3.0);
+      // Where y is not unique it drifts, which would shrink the step until x stopped short.
+      step_ = std::max(step_, longest_step_ * std::min(0.1, 1e3 * context_.certificate.gap()));
     }
     marked_x_ = next_x_;
     marked_y_ = next_y_;
@@ -104,6 +107,7 @@ class NestedMethod {
   std::unique_ptr<TvProx> prox_;
   MisfitStep misfit_step_;
   double step_;
+  double longest_step_ = 0;
   Vector x_, next_x_, marked_x_, work_, y_, next_y_, marked_y_, p_;
 };
 
@@ -117,5 +121,31 @@ bool nested_applies(const Model& model) {
 }
 
 void run_nested(const Context& context, Effort effort) { NestedMethod(context, effort).run(); }
+
+bool may_be_denoising(const Model& model) {
+  return has_exact_prox(model) && model.misfit.is_euclidean() && model.misfit.softness > 0 &&
+         model.a->rows() >= model.size();
+}
+
+// If A'A = gain I, the answer is the prox at A'b / gain.
+void run_denoising(const Context& context) {
+  const Model& model = context.model;
+  Vector v(model.size());
+  Vector image(model.b.size());
+  Vector x(model.size());
+  model.a->adjoint(model.b, v);
+  model.a->forward(v, image);
+  model.a->adjoint(image, x);
+  const double gain = dot(v, x) / dot(v, v);
+  if (!((x - gain * v).norm() < 1e3 * model.a->rounding() * norm(x))) return;
+  const std::unique_ptr<TvProx> prox = make_exact_prox(model);
+  prox->apply(v / gain, model.misfit.softness / gain, x);
+  context.certificate.offer_primal(x, true);
+  model.residual(x, image);
+  prox->multiplier(v);
+  context.certificate.offer_dual(image / model.misfit.softness, v, prox->bound_multiplier());
+  context.monitor.report(context.certificate);
+  context.monitor.step(x);
+}
 
 }  // namespace l1magic
