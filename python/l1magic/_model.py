@@ -100,6 +100,8 @@ def read_weights(values: Any, shape: Shape) -> RealArray:
 def _times(weights: RealArray, lam: float) -> RealArray:
     """lam times the weights, flat. An infinite weight pins its entry even if lam is zero."""
     flat = weights.reshape(-1)
+    if lam == 1:
+        return flat
     return flat * lam if lam else np.where(np.isinf(flat), np.inf, 0.0)
 
 

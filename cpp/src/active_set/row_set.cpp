@@ -48,7 +48,10 @@ class RowSet {
       for (const Index i : added) is_chosen_[i] = true;
       chosen_.insert(chosen_.end(), added.begin(), added.end());
       budget -= 12 * real(length(chosen_)) * n * (10 + n / 20);
-      if (budget < 0) break;
+      // The whole problem would take little longer, and need no copy of its rows.
+      const bool crowded =
+          budget < kInfinity && model_.is_thin() && rows_ > 100000 && 4 * length(chosen_) > rows_;
+      if (budget < 0 || crowded) break;
       solve_on_chosen();
       added = misplaced_rows();
       if (length(added) > band / 2 && !peak_) {
@@ -104,6 +107,7 @@ class RowSet {
 
   Indices outside_rows() const {
     Indices rows;
+    rows.reserve(rows_ - length(chosen_));
     for (Index i = 0; i < rows_; ++i) {
       if (!is_chosen_[i]) rows.push_back(i);
     }

@@ -1,5 +1,7 @@
 #include "newton/cones.hpp"
 
+#include <utility>
+
 namespace l1magic {
 namespace {
 
@@ -36,10 +38,10 @@ Cones::Cones(Height height, Indices members, Index groups, Index group_size, Vec
       members_(std::move(members)),
       groups_(groups),
       size_(group_size),
-      costs_(std::move(values)) {
+      costs_(std::move(values)),
+      is_tight_(members_.size()) {
   const Index cones = curvature.groups();
-  for (Vector* scalars :
-       {&t, &h, &dt, &dh, &a_, &c_, &schur_, &h_target_, &previous_primal_, &previous_dual_}) {
+  for (Vector* scalars : {&t, &h, &dt, &dh, &a_, &c_}) {
     scalars->setZero(cones);
   }
   for (Vector* scalars : {&w0_, &w1_}) scalars->setZero(size_ > 1 ? cones : 0);
@@ -140,7 +142,7 @@ void Cones::linearize_intervals() {
     const double lower = (h[g] - p[g]) / (2 * (t[g] + z[g]));
     a_[g] = upper + lower;
     c_[g] = upper - lower;
-    schur_[g] = 4 * upper * lower / a_[g];
+    curvature.radial[g] = 4 * upper * lower / a_[g];
   }
 }
 
@@ -163,18 +165,20 @@ void Cones::linearize_balls() {
     curvature.tangential[g] = tangential;
     a_[g] = tangential * stretch;
     c_[g] = 2 * tangential * w0_[g] * w1_[g];
-    schur_[g] = tangential / stretch;
+    curvature.radial[g] = tangential / stretch;
   }
 }
 
 bool Cones::linearize() {
   size_ == 1 ? linearize_intervals() : linearize_balls();
-  curvature.radial = height_ == Height::kPriced ? schur_ : a_;
-  return (schur_.array() > 0).all() && a_.allFinite();
+  const bool inside = (curvature.radial.array() > 0).all() && a_.allFinite();
+  if (height_ == Height::kShared) schur_sum_ = curvature.radial.sum();
+  if (height_ != Height::kPriced) curvature.radial = a_;
+  return inside;
 }
 
 void Cones::shared_compliance(Out rank_one) const {
-  const double scale = 1 / std::sqrt(schur_.sum());
+  const double scale = 1 / std::sqrt(schur_sum_);
   for (Index i = 0; i < z.size(); ++i) {
     rank_one[i] =
         scale * c_[i % count()] / a_[i % count()] * (size_ == 1 ? 1 : curvature.direction[i]);
@@ -186,7 +190,7 @@ void Cones::aim_intervals(double mu, bool correct) {
   for (Index g = 0; g < count(); ++g) {
     const double upper = (mu - share * (dt[g] - dz[g]) * (dh[g] + dp[g])) / (2 * (t[g] - z[g]));
     const double lower = (mu - share * (dt[g] + dz[g]) * (dh[g] - dp[g])) / (2 * (t[g] + z[g]));
-    h_target_[g] = upper + lower;
+    dh[g] = upper + lower;
     offset[g] = upper - lower;
   }
 }
@@ -198,7 +202,7 @@ void Cones::aim_balls(double mu, bool correct) {
   const Vector& u = curvature.direction;
   for (Index g = 0; g < n; ++g) {
     const double inside = (t[g] - length(g)) * (t[g] + length(g));
-    h_target_[g] = mu * t[g] / inside;
+    const double predicted_dh = std::exchange(dh[g], mu * t[g] / inside);
     for (Index i = g; i < n * size_; i += n) offset[i] = mu * z[i] / inside;
     if (!correct) continue;
     // W / eta turns the plane of t and u hyperbolically: (head, tail) gains `gain` along u.
@@ -210,7 +214,7 @@ void Cones::aim_balls(double mu, bool correct) {
     };
     const Turned point = turn(t[g], along(z, g));
     const Turned primal = turn(dt[g], along(dz, g));
-    const Turned dual = turn(dh[g], along(dp, g));
+    const Turned dual = turn(predicted_dh, along(dp, g));
     const auto product = [&](Index i) {
       return dual.head * (dz[i] + primal.gain * u[i]) - primal.head * (dp[i] + dual.gain * u[i]);
     };
@@ -229,7 +233,7 @@ void Cones::aim_balls(double mu, bool correct) {
       part += tail * u[i];
     }
     const Turned correction = turn(head, part);
-    h_target_[g] -= correction.head;
+    dh[g] -= correction.head;
     for (Index i = g; i < n * size_; i += n) offset[i] += correction.gain * u[i];
   }
 }
@@ -239,9 +243,9 @@ void Cones::aim(double mu, bool correct) {
   size_ == 1 ? aim_intervals(mu, correct) : aim_balls(mu, correct);
   if (height_ == Height::kFixed) return;
   if (height_ == Height::kPriced) {
-    dt = (h_target_ - costs_).cwiseQuotient(a_);
+    dt = (dh - costs_).cwiseQuotient(a_);
   } else {
-    dt.setConstant((h_target_.sum() - 1) / a_.sum());
+    dt.setConstant((dh.sum() - 1) / a_.sum());
   }
   if (size_ == 1) offset -= c_.cwiseProduct(dt);
   for (Index c = 0; size_ > 1 && c < size_; ++c) {
@@ -251,14 +255,19 @@ void Cones::aim(double mu, bool correct) {
 }
 
 void Cones::complete_direction() {
-  for (Index g = 0; g < count(); ++g) dh[g] = c_[g] * along(dz, g);
+  const auto pull = [&](Index g) { return c_[g] * along(dz, g); };
   if (height_ == Height::kPriced) {
-    dt += dh.cwiseQuotient(a_);
+    for (Index g = 0; g < count(); ++g) dt[g] += pull(g) / a_[g];
     dh = costs_ - h;
     return;
   }
-  if (height_ == Height::kShared) dt.array() += dh.sum() / a_.sum();
-  dh += h_target_ - a_.cwiseProduct(dt) - h;
+  double total = 0;
+  for (Index g = 0; g < count(); ++g) {
+    dh[g] += pull(g);
+    total += pull(g);
+  }
+  if (height_ == Height::kShared) dt.array() += total / a_.sum();
+  dh -= a_.cwiseProduct(dt) + h;
 }
 
 Steps Cones::largest_steps() const {
@@ -274,20 +283,19 @@ double Cones::dual_slack(Index cone) const {
                                     : h[cone];
 }
 
+// Of two complementary slacks, the one that vanishes shrinks the faster (Tapia's indicator).
 void Cones::advance(Steps steps) {
   for (Index g = 0; g < count(); ++g) {
-    previous_primal_[g] = primal_slack(g);
-    previous_dual_[g] = dual_slack(g);
+    const double primal_before = primal_slack(g);
+    const double dual_before = dual_slack(g);
+    t[g] += steps.primal * dt[g];
+    h[g] += steps.dual * dh[g];
+    for (Index i = g; i < z.size(); i += count()) {
+      z[i] += steps.primal * dz[i];
+      p[i] += steps.dual * dp[i];
+    }
+    is_tight_[g] = primal_slack(g) * dual_before < dual_slack(g) * primal_before;
   }
-  t += steps.primal * dt;
-  z += steps.primal * dz;
-  h += steps.dual * dh;
-  p += steps.dual * dp;
-}
-
-// Of two complementary slacks, the one that vanishes shrinks the faster (Tapia's indicator).
-bool Cones::is_tight(Index cone) const {
-  return primal_slack(cone) * previous_dual_[cone] < dual_slack(cone) * previous_primal_[cone];
 }
 
 }  // namespace l1magic

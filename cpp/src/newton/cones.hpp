@@ -59,6 +59,7 @@ class Cones {
   // For kShared, the inverse of the whole curvature is that of `curvature` plus this squared.
   void shared_compliance(Out rank_one) const;
   // Computes `offset` for the target mu, with Mehrotra's correction from the current direction.
+  // It leaves in dh what h + dh would be for dt = dz = 0.
   void aim(double mu, bool correct);
   // Given dz and dp, finds dt and dh.
   void complete_direction();
@@ -66,7 +67,7 @@ class Cones {
   void advance(Steps steps);
 
   // By the last step's progress: whether z is bound for zero, or for kFixed for the boundary.
-  bool is_tight(Index cone) const;
+  bool is_tight(Index cone) const { return is_tight_[cone]; }
 
   Vector t, z, h, p;
   Vector dt, dz, dh, dp;
@@ -88,10 +89,11 @@ class Cones {
   Index groups_, size_;
   Vector costs_;
   // The Hessian in (t, z) is [a, -c u'; -c u, C], where C is `a` along u and tangential across.
-  Vector a_, c_, schur_;
-  Vector w0_, w1_;   // the scaling point is a multiple eta of (w0, w1 u)
-  Vector h_target_;  // h + dh for ds = 0
-  Vector previous_primal_, previous_dual_;
+  // Until linearize() ends, curvature.radial holds its Schur complement a - c^2 / a.
+  Vector a_, c_;
+  double schur_sum_ = 0;
+  Vector w0_, w1_;  // the scaling point is a multiple eta of (w0, w1 u)
+  std::vector<bool> is_tight_;
 };
 
 }  // namespace l1magic

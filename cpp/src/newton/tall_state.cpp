@@ -236,7 +236,7 @@ void TallState::advance(Steps steps) {
     row.lower_slack += steps.primal * change.lower_slack;
     row.upper_multiplier += steps.dual * change.upper_multiplier;
     row.lower_multiplier += steps.dual * change.lower_multiplier;
-    // As in Cones::is_tight.
+    // As in Cones::advance.
     const auto height = [](const Row& r) { return r.upper_slack + r.lower_slack; };
     const auto room = [](const Row& r) { return std::min(r.upper_multiplier, r.lower_multiplier); };
     is_tight_[i] = height(row) * room(before) < room(row) * height(before) ? 1 : 0;

@@ -2,27 +2,22 @@
 
 namespace l1magic {
 
-Walls::Walls(const Model& model) {
-  const Index walls =
+Walls::Walls(const Model& model) : model_(model) {
+  const Index count =
       model.lower.array().isFinite().count() + model.upper.array().isFinite().count();
-  for (Vector* values :
-       {&side_, &limit_, &slack_, &multiplier_, &d_slack_, &d_multiplier_, &target_}) {
-    values->setZero(walls);
-  }
-  for (Index i = 0; i < model.lower.size(); ++i) {
-    for (const auto& [side, limit] : {std::pair{-1.0, model.lower[i]}, {1.0, model.upper[i]}}) {
-      if (!std::isfinite(limit)) continue;
-      side_[length(entries_)] = side;
-      limit_[length(entries_)] = limit;
-      entries_.push_back(i);
-    }
+  for (Vector* values : {&slack_, &multiplier_, &d_slack_, &d_multiplier_}) values->setZero(count);
+}
+
+template <class Visit>
+void Walls::for_each(const Visit& visit) const {
+  for (Index i = 0, k = 0; i < model_.lower.size(); ++i) {
+    if (model_.lower[i] > -kInfinity) visit(k++, Wall{i, -1, model_.lower[i]});
+    if (model_.upper[i] < kInfinity) visit(k++, Wall{i, 1, model_.upper[i]});
   }
 }
 
 void Walls::start(In x, double room, double mu) {
-  for (Index k = 0; k < count(); ++k) {
-    slack_[k] = std::max(side_[k] * (limit_[k] - x[entries_[k]]), 0.0) + room;
-  }
+  for_each([&](Index k, Wall wall) { slack_[k] = std::max(-wall.excess(x), 0.0) + room; });
   multiplier_ = mu * slack_.cwiseInverse();
 }
 
@@ -32,32 +27,32 @@ double Walls::complementarity(Steps steps) const {
 
 double Walls::squared_residual(In x) const {
   double sum = 0;
-  for (Index k = 0; k < count(); ++k) {
-    sum += square(std::max(side_[k] * (x[entries_[k]] - limit_[k]), 0.0));
-  }
+  for_each([&](Index /*k*/, Wall wall) { sum += square(std::max(wall.excess(x), 0.0)); });
   return sum;
 }
 
 void Walls::add_multipliers(Out q) const {
-  for (Index k = 0; k < count(); ++k) q[entries_[k]] += side_[k] * multiplier_[k];
+  for_each([&](Index k, Wall wall) { q[wall.entry] += wall.side * multiplier_[k]; });
 }
 
 void Walls::add_curvature(Out diagonal) const {
-  for (Index k = 0; k < count(); ++k) diagonal[entries_[k]] += multiplier_[k] / slack_[k];
+  for_each([&](Index k, Wall wall) { diagonal[wall.entry] += multiplier_[k] / slack_[k]; });
 }
 
+// Leaves each multiplier's target in d_multiplier_.
 void Walls::aim(In x, double mu, bool correct, Out q) {
-  for (Index k = 0; k < count(); ++k) {
-    target_[k] = (mu - (correct ? d_slack_[k] * d_multiplier_[k] : 0)) / slack_[k];
-    q[entries_[k]] += side_[k] * (target_[k] + multiplier_[k] / slack_[k] * residual(x, k));
-  }
+  for_each([&](Index k, Wall wall) {
+    d_multiplier_[k] = (mu - (correct ? d_slack_[k] * d_multiplier_[k] : 0)) / slack_[k];
+    q[wall.entry] +=
+        wall.side * (d_multiplier_[k] + multiplier_[k] / slack_[k] * (wall.excess(x) + slack_[k]));
+  });
 }
 
 void Walls::complete_direction(In x, In dx) {
-  for (Index k = 0; k < count(); ++k) {
-    d_slack_[k] = -residual(x, k) - side_[k] * dx[entries_[k]];
-    d_multiplier_[k] = target_[k] - multiplier_[k] * (1 + d_slack_[k] / slack_[k]);
-  }
+  for_each([&](Index k, Wall wall) {
+    d_slack_[k] = -(wall.excess(x) + slack_[k]) - wall.side * dx[wall.entry];
+    d_multiplier_[k] -= multiplier_[k] * (1 + d_slack_[k] / slack_[k]);
+  });
 }
 
 Steps Walls::largest_steps() const {
@@ -76,11 +71,11 @@ void Walls::advance(Steps steps) {
 }
 
 void Walls::snap(Out x) const {
-  for (Index k = 0; k < count(); ++k) {
+  for_each([&](Index k, Wall wall) {
     if (last_.primal * d_slack_[k] / slack_[k] < last_.dual * d_multiplier_[k] / multiplier_[k]) {
-      x[entries_[k]] = limit_[k];
+      x[wall.entry] = wall.limit;
     }
-  }
+  });
 }
 
 }  // namespace l1magic

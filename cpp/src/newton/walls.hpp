@@ -27,12 +27,19 @@ class Walls {
   void snap(Out x) const;
 
  private:
-  double residual(In x, Index k) const {
-    return side_[k] * (x[entries_[k]] - limit_[k]) + slack_[k];
-  }
+  struct Wall {
+    Index entry;
+    double side, limit;
 
-  Indices entries_;
-  Vector side_, limit_, slack_, multiplier_, d_slack_, d_multiplier_, target_;
+    double excess(In x) const { return side * (x[entry] - limit); }
+  };
+
+  // Calls visit(k, wall) for each, in order.
+  template <class Visit>
+  void for_each(const Visit& visit) const;
+
+  const Model& model_;
+  Vector slack_, multiplier_, d_slack_, d_multiplier_;
   Steps last_{0, 0};
 };
 

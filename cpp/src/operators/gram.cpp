@@ -99,7 +99,7 @@ template <class Panel, class Update>
 void WeightedGram::for_each_panel(const Blocks& weights, Panel& buffer, const Update& update) {
   using Block = Eigen::Map<Eigen::Matrix<typename Panel::Scalar, Eigen::Dynamic, Eigen::Dynamic>>;
   const Index groups = weights.groups();
-  const Index depth = std::max<Index>(1024, (Index{1} << 17) / dense_.cols);
+  const Index depth = std::max<Index>(1024, (Index{1} << 15) / dense_.cols);
   const Index step = std::min(groups, std::max<Index>(depth / weights.size, 1));
   buffer.resize(step * weights.size * dense_.cols);
   roots_.resize(step, 2);

@@ -88,11 +88,12 @@ class Strategy {
     // which is a linear program, first-order steps crawl.
     const bool needs_newton = time <= kSeconds && ((nested_applies(model_) && tolerance < 1e-6) ||
                                                    (chain && model_.misfit.is_equality()));
-    const double budget = std::max(std::min(0.6 * time, 10000 * step_time_), kBriefly);
-    if (suits_active_set(time) ? active_set(budget)
-                               : !needs_newton && specialised_splitting(0.5 * time)) {
+    const double budget = active_set_budget(time);
+    if (budget > 0 && active_set(budget)) return;
+    const bool tried_best = budget > 0 && homotopy_applies(model_) && model_.a->sparse() == nullptr;
+    if (!tried_best && !needs_newton &&
+        specialised_splitting((nested_applies(model_) ? 0.4 : 0.6) * time))
       return;
-    }
     time = interior_time(factor_cost());
     if (time > kSeconds && stalled()) return;
     if (!needs_newton && time > 3000 * step_time_ && time > kSeconds / 10 && anchored(0.7 * time))
@@ -113,24 +114,33 @@ class Strategy {
     return kInteriorSteps * (cost.time + 4 * step_time_ + cones + 2e4);
   }
 
-  bool suits_active_set(double interior_time) const {
-    // It takes columns out of A, which costs an operator a product each and makes sparse ones
-    // dense.
-    const bool small = model_.a->sparse() != nullptr ? model_.a->rows() * model_.size() <= 100000
-                                                     : model_.size() <= 128;
+  // Zero where an active set is not worth a try. It takes columns out of A, which costs an operator
+  // a product each and makes sparse ones dense.
+  double active_set_budget(double interior_time) const {
+    const double ample = std::max(std::min(0.6 * interior_time, 10000 * step_time_), kBriefly);
     const bool dense = model_.a->dense() != nullptr;
+    const Index rows = model_.a->rows();
     switch (active_set_for(model_)) {
       case ActiveSet::kHomotopy:
-        return dense || small;
+        if (model_.a->sparse() == nullptr) return dense || model_.size() <= 128 ? ample : 0;
+        return real(rows) * real(std::min(rows, model_.size())) <= 1e7
+                   ? std::clamp(200 * step_time_, kBriefly, ample)
+                   : 0;
       case ActiveSet::kLiftedHomotopy:
-        return true;
+        return ample;
       case ActiveSet::kRows:
-        return dense && (model_.misfit.has_caps() || model_.is_very_tall());
+        return dense && (model_.misfit.has_caps() || model_.is_very_tall()) ? ample : 0;
       case ActiveSet::kColumns:
-        return model_.misfit.kind == Misfit::Kind::kCorrelation && interior_time > kBriefly;
+        return interior_time > kBriefly && suits_column_set(interior_time) ? ample : 0;
       default:
-        return false;
+        return 0;
     }
+  }
+
+  bool suits_column_set(double interior_time) const {
+    if (model_.misfit.kind == Misfit::Kind::kCorrelation) return true;
+    const Index aspect = model_.size() / model_.a->rows();
+    return interior_time < kSeconds && aspect >= (accelerated_applies(model_) ? 20 : 2);
   }
 
   // True if there is nothing left to do.
@@ -197,7 +207,8 @@ class Strategy {
     if (!nested && !accelerated_applies(model_)) return false;
     const Index steps =
         steps_within(budget, step_time_ + (nested ? 30 * real(model_.transformed_size()) : 0));
-    if (steps < 80) return false;
+    // A tall A is often so well conditioned that a few steps do.
+    if (steps < (model_.a->rows() >= 4 * model_.size() ? 25 : 80)) return false;
     const Context context = resume(Method::kSplitting);
     nested ? run_nested(context, {steps, 300})
            : run_accelerated(context, {std::min<Index>(steps, 20000), 500});
