@@ -21,7 +21,6 @@
 namespace l1magic {
 namespace {
 
-constexpr double kInteriorSteps = 15;
 // Times, in the units of product_cost, of which about 2e9 make a second.
 constexpr double kBriefly = 2e7;
 constexpr double kSeconds = 1e10;
@@ -91,9 +90,7 @@ class Strategy {
     const double budget = active_set_budget(time);
     if (budget > 0 && active_set(budget)) return;
     const bool tried_best = budget > 0 && homotopy_applies(model_) && model_.a->sparse() == nullptr;
-    if (!tried_best && !needs_newton &&
-        specialised_splitting((nested_applies(model_) ? 0.4 : 0.6) * time))
-      return;
+    if (!tried_best && !needs_newton && specialised_splitting(0.5 * time)) return;
     time = interior_time(factor_cost());
     if (time > kSeconds && stalled()) return;
     if (!needs_newton && time > 3000 * step_time_ && time > kSeconds / 10 && anchored(0.7 * time))
@@ -111,7 +108,9 @@ class Strategy {
   double interior_time(const FactorCost& cost) const {
     if (!fits_in_memory(cost.bytes)) return kInfinity;
     const double cones = 100 * real(model_.transformed_size() + model_.k->rows());
-    return kInteriorSteps * (cost.time + 4 * step_time_ + cones + 2e4);
+    // A wide problem takes more steps.
+    const double aspect = std::clamp(real(model_.size()) / real(model_.a->rows()), 4.0, 50.0);
+    return (8 + 2.5 * std::log2(aspect)) * (cost.time + 4 * step_time_ + cones + 2e4);
   }
 
   // Zero where an active set is not worth a try. It takes columns out of A, which costs an operator
@@ -131,7 +130,9 @@ class Strategy {
       case ActiveSet::kRows:
         return dense && (model_.misfit.has_caps() || model_.is_very_tall()) ? ample : 0;
       case ActiveSet::kColumns:
-        return interior_time > kBriefly && suits_column_set(interior_time) ? ample : 0;
+        return interior_time > kBriefly / 10 && suits_column_set(interior_time)
+                   ? std::min(ample, 0.45 * interior_time)
+                   : 0;
       default:
         return 0;
     }
@@ -210,7 +211,7 @@ class Strategy {
     // A tall A is often so well conditioned that a few steps do.
     if (steps < (model_.a->rows() >= 4 * model_.size() ? 25 : 80)) return false;
     const Context context = resume(Method::kSplitting);
-    nested ? run_nested(context, {steps, 300})
+    nested ? run_nested(context, {std::max<Index>(steps, 150), 300})
            : run_accelerated(context, {std::min<Index>(steps, 20000), 500});
     return context_.finished();
   }
