@@ -22,11 +22,12 @@ from numpy.random import Generator
 import l1magic as lm
 import problems
 from measure import Answer, measure, with_peak_memory
-from problems import Instance
+from problems import Array, Instance
 from rows import ROWS
 from run import solve_with_l1magic
 
 Maker = Callable[[Generator], Instance]
+Timer = Callable[[Instance], tuple[float, float]]
 
 SETTLING_SECONDS = 0.3  # after which the threads of NumPy's and SciPy's BLAS have stopped spinning
 
@@ -72,7 +73,8 @@ def sparse_memory(m: int, n: int, rng: Generator) -> Finding:
     return Finding(peak / 1e6, 0.8 * m * n / 1e6, "MB", solved)
 
 
-def _seconds_of_iteration_and_products(instance: Instance) -> tuple[float, float]:
+def _timed_apart(instance: Instance) -> tuple[float, float]:
+    """The seconds of an iteration, and of a pair of products outside any solve."""
     A = instance.A if instance.native is None else instance.native
     time.sleep(SETTLING_SECONDS)
     products = measure(lambda: Answer(A @ (A.T @ instance.b)), 0.5)
@@ -82,14 +84,31 @@ def _seconds_of_iteration_and_products(instance: Instance) -> tuple[float, float
     return (last.seconds - first.seconds) / (last.iteration - first.iteration), products.seconds
 
 
-def growth(small: Maker, large: Maker, rng: Generator) -> Finding:
+def _timed_together(instance: Instance) -> tuple[float, float]:
+    """The same two, from one solve that calls A back. Both then meet the same noise."""
+    calls: list[float] = []
+
+    def timed(product: Callable[[Array], Array], vector: Array) -> Array:
+        start = time.perf_counter()
+        image = product(vector)
+        calls.append(time.perf_counter() - start)
+        return image
+
+    A = instance.A
+    watched = lm.operators.from_functions(
+        partial(timed, A.matvec), partial(timed, A.rmatvec), A.shape
+    )
+    (result,) = dataclasses.replace(instance, native=watched).solve(method="splitting", max_iter=60)
+    return result.seconds / result.iterations, 2 * sum(calls) / len(calls)
+
+
+def growth(small: Maker, large: Maker, timer: Timer, rng: Generator) -> Finding:
     """How an iteration's time grows at ten times the size. The target is how the products' does.
 
-    All four times are taken in each of five rounds, so that a slow spell weighs on them alike.
+    The sizes take turns for five rounds, so that a slow spell weighs on both.
     """
     instances = small(rng), large(rng)
-    rounds = [[_seconds_of_iteration_and_products(one) for one in instances] for _ in range(5)]
-    before, after = np.median(rounds, axis=0)
+    before, after = np.median([[timer(one) for one in instances] for _ in range(5)], axis=0)
     return Finding(after[0] / before[0], after[1] / before[1], "times")
 
 
@@ -103,14 +122,28 @@ def callback_cost(row: str, rng: Generator) -> Finding:
     return Finding(callbacks.seconds / native.seconds, 1.5, "times", solved)
 
 
+def _thin(solver: str, rng: Generator) -> Instance:
+    instance = problems.regression(rng, "l1decode", m=1_000_000, n=5)
+    params = {"lam": 1e5} if solver in ("l1robust", "lasso") else {}
+    return dataclasses.replace(instance, solver=solver, params=params)
+
+
 _dct = partial(problems.spikes_dct, solver="l1eq")
 _spikes = partial(problems.spikes_dense, solver="l1eq")
 _DENSE: dict[str, Maker] = {
     "1000x4000": partial(_spikes, m=1000, n=4000, k=200),
     "20x20000": partial(_spikes, m=20, n=20_000, k=2),
-    "1000000x5": partial(problems.regression, solver="l1decode", m=1_000_000, n=5),
+    **{
+        f"1000000x5-{solver}": partial(_thin, solver)
+        for solver in ("l1decode", "chebyshev", "l1robust", "lasso")
+    },
 }
 _phantom = partial(problems.radial_phantom, lines=22)
+_GROWN: dict[str, tuple[Maker, Maker]] = {
+    "dct": (partial(_dct, n=2**16), partial(_dct, n=10 * 2**16)),
+    "phantom": (partial(_phantom, side=256), partial(_phantom, side=810)),
+    "dense": (partial(_spikes, m=500, n=2000, k=100), partial(_spikes, m=1581, n=6325, k=316)),
+}
 
 CHECKS: dict[str, Callable[[Generator], Finding]] = {
     "vectors-dct": partial(vectors_held, partial(_dct, n=2**22)),
@@ -122,11 +155,11 @@ CHECKS: dict[str, Callable[[Generator], Finding]] = {
         for method in ("auto", "interior")
     },
     "sparse": partial(sparse_memory, 10_000, 100_000),
-    "growth-dct": partial(growth, partial(_dct, n=2**16), partial(_dct, n=10 * 2**16)),
-    "growth-phantom": partial(growth, partial(_phantom, side=256), partial(_phantom, side=810)),
-    "growth-dense": partial(
-        growth, partial(_spikes, m=500, n=2000, k=100), partial(_spikes, m=1581, n=6325, k=316)
-    ),
+    **{f"growth-{name}": partial(growth, *pair, _timed_apart) for name, pair in _GROWN.items()},
+    **{
+        f"growth-{name}-callbacks": partial(growth, *_GROWN[name], _timed_together)
+        for name in ("dct", "phantom")
+    },
     **{
         f"callbacks-{row}": partial(callback_cost, row)
         for row in ("l1eq-dct", "l1qc-dct", "tveq-phantom", "tvqc-photo", "tvdantzig-photo")

@@ -2,6 +2,7 @@
 
     python bench/stress.py                    # 10,000 problems at the defaults
     python bench/stress.py --method interior --count 500
+    python bench/stress.py --tall --count 500  # a thousand more rows in each
     python bench/stress.py --seeds 17 4711    # these alone
 
 It exits with 1 on a crash or a false claim, or if under 99.5% converge.
@@ -55,7 +56,7 @@ def awkward_matrix(rng: Generator, m: int, n: int, is_complex: bool, traits: lis
     return A
 
 
-def awkward_case(rng: Generator, traits: list[str]) -> Case:
+def awkward_case(rng: Generator, traits: list[str], tall: bool) -> Case:
     solver = str(rng.choice(SEVEN + OTHERS))
     is_tv, is_fit = solver.startswith("tv"), solver in ("l1decode", "chebyshev")
     shapes = [(1,), (2,), (7,), (13,), (31,), (1, 11), (4, 5), (5, 7), (6, 6), (2, 3, 4)]
@@ -64,6 +65,7 @@ def awkward_case(rng: Generator, traits: list[str]) -> Case:
     m = max(
         int(n * rng.choice([1, 2, 3, 4, 0.7] if is_fit else [0, 0.3, 0.5, 0.5, 0.7, 1, 1.5])), 1
     )
+    m += (1000 + 30 * n) * tall
     is_complex = rng.random() < 0.1
     A = awkward_matrix(rng, m, n, is_complex, traits)
     x = gaussian(rng, n, is_complex) * (rng.random(n) < rng.choice([0.1, 0.2, 0.5, 1]))
@@ -104,11 +106,11 @@ def awkward_case(rng: Generator, traits: list[str]) -> Case:
     return Case(solver, A, b, given)
 
 
-def judge(seed: int, method: str) -> tuple[str, str]:
+def judge(seed: int, method: str, tall: bool) -> tuple[str, str]:
     """The outcome, and a description of the problem."""
     rng = np.random.default_rng(seed)
     traits: list[str] = []
-    case = awkward_case(rng, traits)
+    case = awkward_case(rng, traits, tall)
     gain, data = 10 ** rng.uniform(-12, 12, 2) if rng.random() < 0.3 else (1.0, 1.0)
     posed, unit = case.in_units(gain, data)
     if case.solver.endswith("eq") and rng.random() < 0.2 and np.isfinite(case.optimum):
@@ -149,6 +151,7 @@ def main() -> int:
     )
     parser.add_argument("--count", type=int, default=10_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--tall", action="store_true")
     parser.add_argument("--seeds", type=int, nargs="+")
     parser.add_argument("--method", default="auto")
     args = parser.parse_args()
@@ -156,7 +159,7 @@ def main() -> int:
     tally: collections.Counter[str] = collections.Counter()
     for seed in args.seeds or range(args.first, args.first + args.count):
         try:
-            outcome, about = judge(seed, args.method)
+            outcome, about = judge(seed, args.method, args.tall)
         except NoReference:
             outcome, about = "no reference", ""
         tally[outcome] += 1

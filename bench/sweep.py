@@ -31,6 +31,7 @@ class Traits(NamedTuple):
     sparsity: float = 0.1  # spikes or edges over the shorter side; outliers over the longer
     noise: float = 0.01
     correlation: float = 0  # of neighbouring columns
+    axes: int = 2  # of the image, for total variation
 
 
 VARIATIONS: dict[str, tuple[float, ...]] = {
@@ -39,6 +40,7 @@ VARIATIONS: dict[str, tuple[float, ...]] = {
     "sparsity": (0.02, 0.25, 0.5),
     "noise": (1e-4, 0.1),
     "correlation": (0.6, 0.95),
+    "axes": (1,),
 }
 _NO_EFFECT = {("l1eq", "noise"), ("chebyshev", "sparsity"), ("chebyshev", "noise")}
 
@@ -46,7 +48,8 @@ _NO_EFFECT = {("l1eq", "noise"), ("chebyshev", "sparsity"), ("chebyshev", "noise
 def variations(program: str) -> Iterator[tuple[str, Traits]]:
     yield "base", Traits()
     for trait, values in VARIATIONS.items():
-        for value in () if (program, trait) in _NO_EFFECT else values:
+        idle = (program, trait) in _NO_EFFECT or (trait == "axes" and not program.startswith("tv"))
+        for value in () if idle else values:
             yield f"{trait} {value:g}", Traits._make((Traits()._asdict() | {trait: value}).values())
 
 
@@ -59,7 +62,9 @@ def make(rng: Generator, program: str, traits: Traits) -> Instance:
             b += problems.scatter(rng, long, rng.normal(size=round(traits.sparsity * long)))
         return Instance(program, A, b)
     count = math.ceil(traits.sparsity * short)
-    if program.startswith("tv"):
+    if program.startswith("tv") and traits.axes == 1:
+        x = problems.scatter(rng, long, rng.normal(size=count)).cumsum()
+    elif program.startswith("tv"):
         # Blocks on a square grid, with about `count` pixels along their edges.
         side = math.isqrt(long)
         cuts = math.ceil(count / (2 * side))

@@ -78,6 +78,34 @@ TEST_P(Kernel, CombineIntoEitherInputOrAThirdArray) {
   }
 }
 
+TEST_P(Kernel, AddAndDot) {
+  // Each column of the result is one row that the kernel works with.
+  const auto with_partners = [](const Matrix& rows) {
+    const Index half = rows.rows() / 2;
+    Matrix all(rows.rows(), 4);
+    all << rows.topLeftCorner(half, 2), -rows.bottomLeftCorner(half, 2),
+        rows.bottomLeftCorner(half, 2), rows.topLeftCorner(half, 2);
+    return all;
+  };
+  for (const bool complex : {false, true}) {
+    for (Index n : kLengths) {
+      if (n == 0) continue;
+      n *= complex ? 2 : 1;
+      const Matrix rows = complex ? with_partners(noise(n, 4, 1)) : noise(n, 4, 1);
+      const Matrix next = complex ? with_partners(noise(n, 4, 2)) : noise(n, 4, 2);
+      const Vector x = noise(n, 3);
+      Vector values = noise(4, 4);
+      Vector y = noise(n + 2, 5);
+      Vector expected = y;
+      expected.segment(1, n) += times(rows, values);
+      (complex ? kernels().complex_add_and_dot : kernels().add_and_dot)(
+          rows.data(), next.data(), x.data(), n, values.data(), &y[1]);
+      EXPECT_TRUE(near(y, expected, 1e-14)) << n;
+      EXPECT_TRUE(near(values, times(next.transpose(), x), 1e-13)) << n;
+    }
+  }
+}
+
 TEST_P(Kernel, AddSquares) {
   for (const Index n : kLengths) {
     const Vector x = noise(n + 2, 1);

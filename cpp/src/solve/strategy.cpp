@@ -84,9 +84,11 @@ class Strategy {
       return;
     }
     // Single precision cannot take total variation much below 1e-6. On a chain with an equality,
-    // which is a linear program, first-order steps crawl.
-    const bool needs_newton = time <= kSeconds && ((nested_applies(model_) && tolerance < 1e-6) ||
-                                                   (chain && model_.misfit.is_equality()));
+    // which is a linear program, first-order steps crawl. A compressed problem costs next to
+    // nothing.
+    const bool needs_newton =
+        time <= kSeconds && ((nested_applies(model_) && tolerance < 1e-6) ||
+                             (chain && model_.misfit.is_equality()) || can_compress(model_));
     const double budget = active_set_budget(time);
     if (budget > 0 && active_set(budget)) return;
     const bool tried_best = budget > 0 && homotopy_applies(model_) && model_.a->sparse() == nullptr;
@@ -209,7 +211,7 @@ class Strategy {
     const Index steps =
         steps_within(budget, step_time_ + (nested ? 30 * real(model_.transformed_size()) : 0));
     // A tall A is often so well conditioned that a few steps do.
-    if (steps < (model_.a->rows() >= 4 * model_.size() ? 25 : 80)) return false;
+    if (steps < (!nested && model_.a->rows() >= 4 * model_.size() ? 25 : 80)) return false;
     const Context context = resume(Method::kSplitting);
     nested ? run_nested(context, {std::max<Index>(steps, 150), 300})
            : run_accelerated(context, {std::min<Index>(steps, 20000), 500});

@@ -20,6 +20,7 @@ class NestedMethod {
   NestedMethod(const Context& context, Effort effort)
       : context_(context),
         model_(context.model),
+        max_iterations_(effort.max_iterations),
         checkpoints_(effort, 10, context.monitor.tolerance()),
         restorer_(model_, context.monitor.tolerance()),
         prox_(has_exact_prox(model_)
@@ -53,7 +54,7 @@ class NestedMethod {
       const bool due = checkpoints_.due(iteration);
       if (due) offer();
       if (context_.monitor.step(next_x_)) return offer();
-      if (due && (context_.certificate.holds() ||
+      if (due && (context_.certificate.holds() || is_behind(iteration) ||
                   !checkpoints_.record(iteration, context_.certificate.error()))) {
         return;
       }
@@ -65,6 +66,12 @@ class NestedMethod {
   }
 
  private:
+  // The gap takes about as long again to close as to reach a hundredth.
+  bool is_behind(Index iteration) const {
+    return real(iteration) > 0.55 * real(max_iterations_) && context_.certificate.gap() > 1e-2 &&
+           context_.certificate.error() > 100;
+  }
+
   void step() {
     model_.k->adjoint(y_, work_);
     combine(1, x_, -step_, work_, work_);
@@ -102,6 +109,7 @@ class NestedMethod {
 
   const Context& context_;
   const Model& model_;
+  Index max_iterations_;
   Checkpoints checkpoints_;
   Restorer restorer_;
   std::unique_ptr<TvProx> prox_;
