@@ -69,6 +69,16 @@ def test_tall_problems_with_dependent_columns(name):
     case.check(case.solve(method="interior"))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_repeated_column_does_not_hide_the_chebyshev_bound(seed):
+    rng = np.random.default_rng(seed)
+    A, b = rng.standard_normal((1500, 10)), rng.standard_normal(1500)
+    result = lm.chebyshev(np.c_[A, A[:, 1]], b, method="interior")
+    assert result.converged
+    assert result.iterations < 25
+    assert result.objective == pytest.approx(lm.chebyshev(A, b).objective, rel=2e-6)
+
+
 def test_a_tall_ball_can_be_infeasible():
     case = TALL["l1qc"]
     least = np.sqrt(np.linalg.lstsq(case.A, case.b, rcond=None)[1][0])

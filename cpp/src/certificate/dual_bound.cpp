@@ -90,7 +90,9 @@ bool DualBound::cancel_free_slopes(Out y) {
     if (!pulled) return true;
     std::sort(held.begin(), held.end());
     held.erase(std::unique(held.begin(), held.end()), held.end());
-    if (round > 1 && (model_.is_late() || (round > 2 && held == held_))) return false;
+    if (round > 1 &&
+        (model_.is_late() || (round > (projector_->factored() ? 4 : 2) && held == held_)))
+      return false;
     if (held != held_) {
       held_ = held;
       OperatorPtr columns = submatrix(model_.k, all_indices(y.size()), held_);
@@ -101,7 +103,8 @@ bool DualBound::cancel_free_slopes(Out y) {
       work_.resize(length(held_));
     }
     work_.setZero();
-    projector_->improve(work_, y, {0, 500, &model_.is_late});
+    // The factor of dependent columns magnifies rounding until it hides a small pull.
+    projector_->improve(work_, y, {0, 500, &model_.is_late, round < 3});
     model_.k->adjoint(y, slope_);
   }
   return false;

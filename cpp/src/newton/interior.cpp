@@ -37,8 +37,8 @@ class InteriorMethod {
       const bool near =
           std::max(gap, violation) < std::max(3 * tolerance, tolerance < 1e-8 ? 1e-6 : 0);
       if ((near || cost < 1e-9 * first_cost) && offer_and_finish()) return;
-      const double distance =
-          state_.complementarity() / (first_product > 0 ? first_product : 1) + violation;
+      const double product = std::max(state_.complementarity(), kEpsilon * cost);
+      const double distance = product / (first_product > 0 ? first_product : 1) + violation;
       idle = distance < 0.9 * best ? 0 : idle + 1;
       best = std::min(best, distance);
       if (idle >= (best < 1e-8 ? 4 : 20)) break;

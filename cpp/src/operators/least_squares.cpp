@@ -52,7 +52,7 @@ void LeastSquares::improve(Out x, Out residual, const Goal& goal) {
     if (size <= floor || (iteration >= 10 && goal.is_late != nullptr && (*goal.is_late)())) return;
     a_->adjoint(residual, slope_);
     preconditioned_ = slope_;
-    if (gram_ && !wide) gram_->solve(preconditioned_);
+    if (gram_ && !wide && goal.preconditioned) gram_->solve(preconditioned_);
     const double previous_energy = energy;
     energy = dot(slope_, preconditioned_);
     // What is left of A'r is rounding, and following it would only amplify that.
