@@ -127,6 +127,18 @@ def test_denoising_a_signal_is_one_exact_step(name, lam):
         assert result.gap < 1e-9
 
 
+@pytest.mark.parametrize("anisotropic", [False, True])
+@pytest.mark.parametrize("shape", [(1, 30), (30, 1), (1, 30, 1)])
+def test_a_row_or_column_is_a_signal(shape, anisotropic):
+    rng = np.random.default_rng(2)
+    b, weights = rng.standard_normal(30).cumsum(), rng.random(30)
+    flat = lm.tvls(np.eye(30), b, 30, 0.5, weights=weights)
+    result = lm.tvls(np.eye(30), b, shape, 0.5, weights=weights, anisotropic=anisotropic)
+    assert result.iterations == 1
+    assert result.lower_bound == pytest.approx(flat.objective, rel=1e-9)
+    np.testing.assert_allclose(result.x.ravel(), flat.x, atol=1e-12)
+
+
 def test_a_long_signal_from_few_measurements_goes_to_newton_steps():
     rng = np.random.default_rng(3)
     A = rng.standard_normal((20, 3000))

@@ -205,5 +205,14 @@ TEST(Solve, RefusesMalformedProblems) {
   }
 }
 
+// Each plateau moves towards the other by the weight over its length.
+TEST(Solve, DenoisesAStepExactly) {
+  const Vector b = (Vector(5) << 0, 0, 0, 4, 4).finished();
+  const Solution solution =
+      solve({identity_operator(5), b, Penalty::total_variation({5}, 0.6), Misfit::squares()}, {});
+  EXPECT_EQ(solution.iterations, 1);
+  EXPECT_TRUE(near(solution.x, (Vector(5) << 0.2, 0.2, 0.2, 3.7, 3.7).finished(), 1e-14));
+}
+
 }  // namespace
 }  // namespace l1magic::test

@@ -152,6 +152,8 @@ class RowSet {
     Part part = take_rows(sample, 0);
     part.misfit.caps *= real(stride);
     x_ = solve_part(std::move(part), 1e-4).x;
+    if (context_.start.x.size() > 0 && !context_.certificate.offer_primal(x_))
+      x_ = context_.certificate.x();
     return static_cast<Index>(2 * wanted);
   }
 

@@ -87,7 +87,7 @@ bool suits_shared_caches(MatrixIn a) {
 template <class Thin>
 void thin_gemv(bool transpose, double alpha, const Thin& a, In x, Out y) {
   using Short = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, blas::kThin>;
-  constexpr Index kRows = 1024;
+  static constexpr Index kRows = 1024;
   const auto part = [&](Index first, Index end) {
     Short sum = Short::Zero(a.cols());
     for (; first < end; first += kRows) {

@@ -56,7 +56,7 @@ void fill_panel(const DenseView& a, const Blocks& weights, Index first, Index co
 // Adds a' diag(weights) a for a thin matrix, a few hundred rows at a time. No weights are all ones.
 void add_thin(const DenseView& a, In weights, Matrix& out) {
   using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, blas::kThin, blas::kThin>;
-  constexpr Index kRows = 256;
+  static constexpr Index kRows = 256;
   const auto part = [&](Index first, Index end) {
     const Kernels& simd = kernels();
     Small sum = Small::Zero(a.cols, a.cols);

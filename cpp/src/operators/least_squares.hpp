@@ -14,8 +14,8 @@ class LeastSquares {
   struct Goal {
     double residual = 0;  // stop once |A x - b| is this small
     Index max_iterations = 200;
-    const std::function<bool()>* is_late = nullptr;
-    bool preconditioned = true;  // if so, ten iterations are enough
+    const std::function<bool()>* is_late = nullptr;  // if so, ten iterations are enough
+    bool preconditioned = true;
   };
 
   // Where it is cheap enough, factors the smaller Gram matrix to precondition with.

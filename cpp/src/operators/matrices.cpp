@@ -84,7 +84,7 @@ void DenseOperator::adjoint(In y, Out x) const {
 void DenseOperator::round_trip(In x, In b, Out r, Out slope) const {
   // Within the cache there is little to save, and less than is lost to the BLAS's idling threads.
   if (rows() * cols() < 3000000) return Operator::round_trip(x, b, r, slope);
-  if (!view_.row_major && rows() >= 128) {
+  if (!view_.row_major && std::min(rows(), cols()) >= 128) {
     blas::gemv_by_columns(false, view_.scale, view_.stored(), x, r);
     r -= b;
     return blas::gemv_by_columns(true, view_.scale, view_.stored(), r, slope);

@@ -8,15 +8,25 @@
 namespace l1magic {
 namespace {
 
+// The axis that holds all the pixels, or axes() if none does.
+Index long_axis(const Gradient& gradient) {
+  const Indices& shape = gradient.shape();
+  return std::find(shape.begin(), shape.end(), gradient.pixels()) - shape.begin();
+}
+
 class ChainProx final : public TvProx {
  public:
   explicit ChainProx(const Model& model)
       : TvProx(model),
+        first_(long_axis(*model.gradient()) * model.size()),
         knots_(2 * model.size()),
         ranges_(model.size()),
         p_(Vector::Zero(model.size())) {}
 
-  void multiplier(Out p) const override { p = p_; }
+  void multiplier(Out p) const override {
+    p.setZero();
+    p.segment(first_, p_.size()) = p_;
+  }
 
  private:
   struct Knot {
@@ -37,7 +47,7 @@ class ChainProx final : public TvProx {
     Index right = n;
     double before = 0;
     for (Index k = 0; k < n; ++k) {
-      const double weight = k + 1 < n ? std::min(step * model_.penalty.weights[k], rigid) : 0;
+      const double weight = k + 1 < n ? std::min(step * model_.weight_at(first_ + k), rigid) : 0;
       // From each end, the slope is  rise x + level  as far as the next knot.
       double left_rise = 1;
       double level = -before - v[k];
@@ -69,6 +79,7 @@ class ChainProx final : public TvProx {
     }
   }
 
+  Index first_;  // of the long axis's differences in L x
   std::vector<Knot> knots_;
   std::vector<Range> ranges_;
   Vector p_;
@@ -79,10 +90,12 @@ class ChainProx final : public TvProx {
 // Clipping the free answer is exact if all entries have the same bounds.
 bool has_exact_prox(const Model& model) {
   const Gradient* gradient = model.gradient();
+  const Index size = model.penalty.group_size;
   const auto is_uniform = [](const Vector& limits) {
     return limits.size() == 0 || limits.minCoeff() == limits.maxCoeff();
   };
-  return gradient != nullptr && gradient->axes() == 1 && gradient->channels() == 1 &&
+  return gradient != nullptr && long_axis(*gradient) < gradient->axes() &&
+         gradient->channels() == 1 && (size == 1 || size == gradient->axes()) &&
          is_uniform(model.lower) && is_uniform(model.upper);
 }
 

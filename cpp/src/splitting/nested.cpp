@@ -150,8 +150,9 @@ void run_denoising(const Context& context) {
   prox->apply(v / gain, model.misfit.softness / gain, x);
   context.certificate.offer_primal(x, true);
   model.residual(x, image);
-  prox->multiplier(v);
-  context.certificate.offer_dual(image / model.misfit.softness, v, prox->bound_multiplier());
+  Vector p(model.transformed_size());
+  prox->multiplier(p);
+  context.certificate.offer_dual(image / model.misfit.softness, p, prox->bound_multiplier());
   context.monitor.report(context.certificate);
   context.monitor.step(x);
 }

@@ -54,7 +54,6 @@ SweptProx::SweptProx(const Model& model, const Vector& start, int sweeps)
                       2 * model.lower.size()) /
                      gradient_.pixels()),
       ascent_(static_cast<float>(1 / gradient_.squared_norm())),
-
       low_(model.lower.size()),
       high_(model.lower.size()) {
   const Index axes = gradient_.axes();
