@@ -50,13 +50,30 @@ void rescale(Dense& c, Scalar beta) {
   }
 }
 
+// OpenBLAS shares out any product above kUnshared multiply-adds, and then waits for all its
+// threads. While NumPy's own pool still spins, that takes a time slice: far longer than a brief
+// product.
+constexpr Index kUnshared = Index{1} << 18;
+constexpr Index kBrief = 3000000;
+
+// How much of the inner dimension each call should take, for a result of `area` entries.
+Index depth_of_calls(Index area, Index depth) {
+  const bool brief = area * depth <= kBrief && 10 * area <= kUnshared;
+  return brief ? kUnshared / area : depth;
+}
+
 template <class Source, class Target, class Scalar>
 void rank_update(void* routine, bool transpose, Scalar alpha, const Source& a, Scalar beta,
                  Target& c) {
   if (usable(routine, a)) {
-    call_fortran(routine, "L", transpose ? "T" : "N", FortranInt(c.rows()),
-                 FortranInt(transpose ? a.rows() : a.cols()), &alpha, a.data(), leading(a), &beta,
-                 c.data(), leading(c));
+    const Index depth = transpose ? a.rows() : a.cols();
+    const Index step = depth_of_calls(c.size(), depth);
+    for (Index k = 0; k < depth; k += step, beta = 1) {
+      call_fortran(routine, "L", transpose ? "T" : "N", FortranInt(c.rows()),
+                   FortranInt(std::min(step, depth - k)), &alpha,
+                   a.data() + k * (transpose ? 1 : a.outerStride()), leading(a), &beta, c.data(),
+                   leading(c));
+    }
     return;
   }
   rescale(c, beta);
@@ -149,9 +166,13 @@ void gemv(bool transpose, double alpha, MatrixIn a, In x, Out y) {
 
 void gemm(bool transpose, double alpha, MatrixIn a, MatrixIn b, double beta, MatrixOut c) {
   if (usable(host_blas.dgemm, a) && usable(host_blas.dgemm, b)) {
-    call_fortran(host_blas.dgemm, transpose ? "T" : "N", "N", FortranInt(c.rows()),
-                 FortranInt(c.cols()), FortranInt(b.rows()), &alpha, a.data(), leading(a), b.data(),
-                 leading(b), &beta, c.data(), leading(c));
+    const Index step = depth_of_calls(c.size(), b.rows());
+    for (Index k = 0; k < b.rows(); k += step, beta = 1) {
+      call_fortran(host_blas.dgemm, transpose ? "T" : "N", "N", FortranInt(c.rows()),
+                   FortranInt(c.cols()), FortranInt(std::min(step, b.rows() - k)), &alpha,
+                   a.data() + k * (transpose ? 1 : a.outerStride()), leading(a), b.data() + k,
+                   leading(b), &beta, c.data(), leading(c));
+    }
     return;
   }
   rescale(c, beta);
