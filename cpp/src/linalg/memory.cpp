@@ -1,6 +1,7 @@
 #include "linalg/memory.hpp"
 
 #include <cmath>
+#include <cstdlib>
 #include <fstream>
 #include <iomanip>
 #include <sstream>
@@ -60,6 +61,13 @@ double available_memory() {
 bool fits_in_memory(double bytes) {
   constexpr double kNotWorthAsking = 32e6;
   return bytes < kNotWorthAsking || bytes < 0.8 * available_memory();
+}
+
+// glibc keeps twice as much as the largest block under 32 MiB that has been freed. This one is
+// never touched, so it costs no memory.
+void expect_temporaries(double bytes) {
+  void* volatile block = std::malloc(static_cast<std::size_t>(std::min(bytes, 3e7)));
+  std::free(block);
 }
 
 void require_memory(double bytes, const std::string& purpose, const std::string& alternative) {

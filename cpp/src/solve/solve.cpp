@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "linalg/memory.hpp"
 #include "linalg/parallel.hpp"
 #include "operators/derived.hpp"
 #include "problem/misfit.hpp"
@@ -74,6 +75,9 @@ Solution solve(Problem problem, const Options& options) {
   validate(problem);
   const ThreadLimit limit(options.threads);
   Monitor monitor(options);
+  // A callback or an FFT makes several arrays of its operand's size in each product.
+  if (!problem.a->has_entries())
+    expect_temporaries(64 * real(problem.a->rows() + problem.a->cols()));
   const bool as_the_toolbox =
       options.method == Method::kClassic && options.classic.absolute_gap > 0;
   const Problem original = problem.misfit.is_equality() ? problem : Problem{};

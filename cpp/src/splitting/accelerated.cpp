@@ -20,12 +20,13 @@ class AcceleratedMethod {
         model_(context.model),
         checkpoints_(effort, 50, context.monitor.tolerance()),
         restorer_(model_, context.monitor.tolerance()),
+        fused_(model_.a->dense() != nullptr),
         metric_(column_metric(model_)),
         reference_(Vector::Constant(model_.size(), model_.typical_weight)),
         x_(context.start.x.size() > 0 ? context.start.x : Vector::Zero(model_.size())),
         next_(model_.size()),
         gradient_(model_.size()),
-        next_gradient_(model_.size()),
+        next_gradient_(fused_ ? model_.size() : 0),
         residual_(model_.a->rows()),
         next_residual_(model_.a->rows()),
         curvature_(mean_curvature()) {
@@ -134,7 +135,11 @@ class AcceleratedMethod {
         separable_prox(model_, level_ / curvature_, metric_, next_);
       }
       sums = parallel_reduce(next_.size(), kStreamGrain / 2, measure, merge);
-      model_.a->round_trip(next_, model_.b, next_residual_, next_gradient_);
+      if (fused_) {
+        model_.a->round_trip(next_, model_.b, next_residual_, next_gradient_);
+      } else {
+        model_.residual(next_, next_residual_);
+      }
       const double change =
           (next_residual_ - previous_residual_).norm() - 8 * model_.a->rounding() * norm(model_.b);
       if (!std::isfinite(change) || !std::isfinite(sums.squared_length)) return false;
@@ -151,7 +156,7 @@ class AcceleratedMethod {
     previous_residual_.swap(residual_);
     residual_.swap(next_residual_);
     previous_gradient_.swap(gradient_);
-    gradient_.swap(next_gradient_);
+    fused_ ? gradient_.swap(next_gradient_) : model_.a->adjoint(residual_, gradient_);
     return true;
   }
 
@@ -202,6 +207,7 @@ class AcceleratedMethod {
   const Model& model_;
   Checkpoints checkpoints_;
   Restorer restorer_;
+  bool fused_;  // both products at once, which wastes the second if the step is refused
   Vector metric_;
   Vector reference_;  // the weights, with a typical one for any that is zero or infinite
   Vector x_, previous_x_, next_, gradient_, previous_gradient_, next_gradient_;
