@@ -208,6 +208,8 @@ class Strategy {
   bool specialised_splitting(double budget) {
     const bool nested = nested_applies(model_);
     if (!nested && !accelerated_applies(model_)) return false;
+    // A step reads a complex matrix's real form only by half, and once.
+    if (!nested && model_.a->dense() != nullptr && model_.penalty.group_size > 1) budget *= 2.5;
     const Index steps =
         steps_within(budget, step_time_ + (nested ? 30 * real(model_.transformed_size()) : 0));
     // A tall A is often so well conditioned that a few steps do.
