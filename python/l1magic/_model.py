@@ -89,12 +89,16 @@ def read_image(shape: Any, options: Mapping[str, Any], columns: int) -> Image:
     return image
 
 
+def checked_weights(values: Any, name: str, shape: Shape) -> RealArray:
+    weights = _checks.real_values(values, name)
+    _checks.reject(weights < 0, weights, name, "it must be zero or more")
+    return _checks.shaped(weights, name, shape)
+
+
 def read_weights(values: Any, shape: Shape) -> RealArray:
     if values is None:
         return np.broadcast_to(1.0, shape)
-    weights = _checks.real_values(values, "weights")
-    _checks.reject(weights < 0, weights, "weights", "it must be zero or more")
-    return _checks.shaped(weights, "weights", shape)
+    return checked_weights(values, "weights", shape)
 
 
 def _times(weights: RealArray, lam: float) -> RealArray:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from . import _baselines, _checks, _options, _solvers
 from ._maps import LinearMap, as_map
-from ._model import read_image
+from ._model import checked_weights, read_image
 from ._result import Result, Status
 from ._series import Series
-from ._types import Array, MatrixLike, RealArray, Shape
+from ._types import Array, MatrixLike, RealArray
 
 Rule = Callable[[RealArray, float], ArrayLike]
 
@@ -57,13 +57,6 @@ def _adaptive_offset(sizes: RealArray, measurements: int) -> float:
     return float(
         np.clip(np.partition(sizes, -rank, axis=None)[-rank], 1e-3 * largest, 0.1 * largest)
     )
-
-
-def _read_rule_result(values: ArrayLike, shape: Shape) -> RealArray:
-    name = "rule(magnitudes, offset)"
-    weights = _checks.real_values(values, name)
-    _checks.reject(weights < 0, weights, name, "it must be zero or more")
-    return _checks.shaped(weights, name, shape)
 
 
 def _read_threshold(debias: bool | float) -> float | None:
@@ -178,8 +171,10 @@ def reweighted(
         sizes = _sizes(solver, results[-1], series.options)
         if not sizes.any():
             break
-        weights = _read_rule_result(
-            weigh(sizes, fixed or _adaptive_offset(sizes, measurements)), sizes.shape
+        weights = checked_weights(
+            weigh(sizes, fixed or _adaptive_offset(sizes, measurements)),
+            "rule(magnitudes, offset)",
+            sizes.shape,
         )
         if "weights" in series.options:
             weights = _combine(weights, series.options["weights"])
