@@ -62,9 +62,11 @@ py::dict figures_of(Solution& solution) {
   return fields;
 }
 
-py::dict minimize_terms(const py::sequence& given, const py::object& settings, const py::object& x0,
+// Empties `given`, so that its copies of b and the weights are not held through the solve.
+py::dict minimize_terms(const py::list& given, const py::object& settings, const py::object& x0,
                         const py::sequence& start, const py::object& callback) {
   Terms terms = to_terms(given);
+  given.attr("clear")();
   std::vector<Vector> multipliers;
   for (const py::handle& multiplier : start) multipliers.push_back(to_vector(multiplier));
   Vector x = to_vector(x0);

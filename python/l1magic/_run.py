@@ -171,8 +171,14 @@ class _CoreTerms:
         self.factors = None if factors is None else np.resize(factors, target.size)
         self.terms: list[Any] = [(function, operator, target, misfit._correlated)]
         self.terms += [(f, K, None, False) for f, K, _ in self.stated if f is not None]
+        self._is_zero = [term.function is None for term in self.stated]
         # A box that only holds Im x at zero is none of the caller's business.
         self.shown = len(problem.penalties) + ("bounds" in data.options)
+
+    def hand_over(self) -> list[Any]:
+        """`terms`, for a core that empties the list and so is left the only copy of their arrays."""
+        self.stated = [term._replace(function=None) for term in self.stated]
+        return self.terms
 
     def _sole_transform(self) -> int | None:
         """The place of the penalty that `penalty_dual` belongs to."""
@@ -234,8 +240,7 @@ class _CoreTerms:
         remaining = iter(found)
         y = -next(remaining)
         multipliers = [self.layout.unpack(y if self.factors is None else y * self.factors)]
-        for function, _, layout in self.stated[: self.shown]:
-            is_zero = function is None
+        for is_zero, (_, _, layout) in zip(self._is_zero, self.stated[: self.shown], strict=False):
             multipliers.append(
                 layout.unpack(layout.pack(np.zeros(layout.size)) if is_zero else next(remaining))
             )
@@ -271,7 +276,7 @@ def run(
     x0, multipliers = model.start()
     with watching(name, data, settings) as callback:
         try:
-            answer = _core.minimize(model.terms, settings, x0, multipliers, callback)
+            answer = _core.minimize(model.hand_over(), settings, x0, multipliers, callback)
         except _core.Infeasible as error:
             raise infeasible_error(name, problem, "bounds" in options, error.args[0]) from None
     if classic is None:

@@ -179,7 +179,7 @@ double GroupDescent::certify(double factor) {
       {{model_.misfit().f, std::make_shared<HeldOperator>(set_, columns_), model_.b()}});
   Certificate certificate(held, {monitor_.tolerance()});
   certificate.offer_primal(set_.x());
-  if (certificate.best().x.size() == 0) return kInfinity;
+  if (certificate.best_x().size() == 0) return kInfinity;
   certificate.offer_dual(-(factor / level_) * residual_);
   proof_ = {certificate.best().y, certificate.objective(), certificate.lower_bound(),
             certificate.gap()};

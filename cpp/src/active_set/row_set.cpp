@@ -271,7 +271,7 @@ class RowSet {
     }
     x_ = solve_part(misfit_on(sample, real(stride), false), kSampleTolerance).x;
     if (context_.start.x.size() > 0 && !context_.certificate.offer_primal(x_)) {
-      x_ = context_.certificate.best().x;
+      x_ = context_.certificate.best_x();
     }
     return static_cast<Index>(kBandPerSample * wanted);
   }

@@ -2,6 +2,7 @@
 
 #include "certificate/exact_zero.hpp"
 #include "certificate/goals.hpp"
+#include "linalg/planar.hpp"
 
 namespace l1magic {
 namespace {
@@ -33,15 +34,14 @@ Certificate::Certificate(const Model& model, Tolerance tolerance, Frame frame)
       prover_(model),
       data_size_(model.misfit().f->constraint_norm(model.misfit().target())),
       has_uneven_data_(model.misfit().f->is_constraint() && has_uneven_data(model.misfit())),
-      best_{{}, Vector::Zero(model.rows()), Vector::Zero(model.size())},
-      trial_{Vector(model.size()), Vector(model.rows()), Vector(model.size())},
       prices_(Vector::Zero(length(model.terms))) {
   measure_.excess = trial_measure_.excess = prices_;
   const MappedTerm& misfit = model.misfit();
   if (misfit.f->is_constraint()) return;
-  misfit.of(trial_.y) = kEpsilon / 2 * misfit.target();
+  Temporary rounding(misfit.size());
+  rounding = kEpsilon / 2 * misfit.target();
   objective_rounding_ = std::max(misfit.f->unit(kEpsilon * max_abs(misfit.target())),
-                                 misfit.f->evaluate(misfit.of(trial_.y)).value);
+                                 misfit.f->evaluate(rounding).value);
 }
 
 // Takes the rounding out of `excess`, and returns that relative to the constraint's own scale.
@@ -58,10 +58,9 @@ double Certificate::violation_of(std::size_t j, In x, In z, double& excess) cons
 
 // The rounding of the misfit's largest rows must not excuse the others. This is its excess beyond
 // each row's own, where that can matter.
-double Certificate::excess_by_row(In x, double whole_excess) {
+double Certificate::excess_by_row(In x, Out z, double whole_excess) const {
   const MappedTerm& misfit = model_.misfit();
   const double radius = misfit.f->radius();
-  const auto z = misfit.of(trial_.y);
   if (misfit.correlated && radius > 0) {
     const bool is_near_rounding = residual_rounding(misfit) * data_size_ >
                                   kUnpricedShareOfTolerance * tolerance_.relative * radius;
@@ -74,14 +73,15 @@ double Certificate::excess_by_row(In x, double whole_excess) {
   return misfit.f->evaluate(z).excess;
 }
 
-void Certificate::measure(In x, Measure& point) {
+void Certificate::measure(In x, Measure& point) const {
+  Temporary arguments(model_.rows());
   point.objective = model_.direct->evaluate(x).value;
   point.violation = 0;
   const bool may_be_zero = point.objective == 0;
   double whole_excess = 0;
   for (std::size_t j = 0; j < model_.terms.size(); ++j) {
     const MappedTerm& term = model_.terms[j];
-    const auto z = term.of(trial_.y);
+    const auto z = term.of(arguments);
     term.residual(x, z);
     auto [value, excess] = term.f->evaluate(z);
     point.objective += value;
@@ -91,16 +91,17 @@ void Certificate::measure(In x, Measure& point) {
   }
   if (const Vector& units = frame_.row_units; units.size() > 0 && data_size_ > 0) {
     point.violation =
-        std::max(point.violation, units.cwiseProduct(model_.misfit().of(trial_.y)).norm() /
+        std::max(point.violation, units.cwiseProduct(model_.misfit().of(arguments)).norm() /
                                       units.cwiseProduct(model_.b()).norm());
   }
-  if (const double by_row = excess_by_row(x, whole_excess); by_row > 0) {
+  if (const double by_row = excess_by_row(x, model_.misfit().of(arguments), whole_excess);
+      by_row > 0) {
     point.excess[0] = std::max(point.excess[0], by_row);
     const double radius = model_.misfit().f->radius();
     if (radius > 0) point.violation = std::max(point.violation, by_row / radius);
   }
   point.is_zero =
-      may_be_zero && is_zero_but_for_rounding(model_, x, trial_.y,
+      may_be_zero && is_zero_but_for_rounding(model_, x, arguments,
                                               kUnpricedShareOfTolerance * tolerance_.relative);
 }
 
@@ -147,7 +148,6 @@ void Certificate::price_restoration() {
   is_priced_ = true;
   if (!restorer_) restorer_.emplace(model_, tolerance_.relative);
   Vector x = best_.x;
-  room_for_y();
   if (!restorer_->restore_carefully(x)) return;
   measure(x, trial_measure_);
   const double met = measure_.excess[0] - trial_measure_.excess[0];
@@ -159,9 +159,9 @@ void Certificate::price_restoration() {
 // What rounding and an inexact adjoint take from a bound grows with x, so it is proved anew.
 void Certificate::recharge_dual() {
   if (bound_ == 0 || norm(best_.x) <= kGrowthToRecharge * std::max(charged_at_, data_size_)) return;
-  const Iterate proved{{}, best_.y, best_.q};
+  Iterate proved{{}, std::move(best_.y), std::move(best_.q)};
   forget_dual();
-  offer_dual(proved.y, proved.q, kFewRounds);
+  offer_dual_in_place(proved.y, proved.q, kFewRounds);
 }
 
 bool Certificate::offer_primal(In x, bool prefer) {
@@ -173,12 +173,12 @@ bool Certificate::offer_primal(In x, bool prefer) {
 
 bool Certificate::consider(In x, bool prefer) {
   if (!x.allFinite()) return false;
-  room_for_y();
-  trial_.x = x;
-  if (frame_.origin.size() > 0) trial_.x = (frame_.origin + x) - frame_.origin;
-  model_.direct->clip(trial_.x);
+  Temporary trial(x.size());
+  trial = x;
+  if (frame_.origin.size() > 0) trial = (frame_.origin + x) - frame_.origin;
+  model_.direct->clip(trial);
   Measure& offered = trial_measure_;
-  measure(trial_.x, offered);
+  measure(trial, offered);
   // A feasible point under the bound shows that rounding had hidden a fault in the dual point.
   if (offered.violation == 0 &&
       offered.objective < (1 - std::max(tolerance_.relative, kRoundingOfBound)) * bound_) {
@@ -195,22 +195,21 @@ bool Certificate::consider(In x, bool prefer) {
   if (!kept) return false;
   measure_ = offered;
   is_priced_ = false;
-  best_.x = trial_.x;
+  best_.x = trial;
   return true;
 }
 
-Out Certificate::room_for_y() {
-  trial_.x.resize(model_.size());
-  trial_.y.resize(model_.rows());
-  trial_.q.resize(model_.size());
-  return trial_.y;
+void Certificate::offer_dual(In y, In q, int rounds) {
+  Temporary trial(y.size());
+  convert(y, trial);
+  offer_dual_in_place(trial, q, rounds);
 }
 
-void Certificate::offer_dual(In y, In q, int rounds) {
-  if (y.data() != room_for_y().data()) trial_.y = y;
+void Certificate::offer_dual_in_place(Out y, In q, int rounds) {
+  Temporary trial_q(prover_.writes_q() ? model_.size() : 0);
   const bool has_q = q.size() > 0 && prover_.reads_q();
-  if (has_q) trial_.q = q;
-  if (best_.x.size() == 0) trial_.x.setZero();
+  if (has_q) trial_q = q;
+  const Vector origin = Vector::Zero(model_.size() - best_.x.size());
   // The bound at which the certificate would hold, if the point's violation lets it.
   const double aim = tolerance_.relative *
                      (rounds > kFewRounds ? next_goal(error(measure_), tolerance_.relative) : 1);
@@ -218,18 +217,31 @@ void Certificate::offer_dual(In y, In q, int rounds) {
       measure_.violation <= aim
           ? (1 - aim) * measure_.objective + measure_.excess.dot(prices_) + objective_rounding_
           : kInfinity;
-  const double bound = prover_.prove(trial_.y, trial_.q, has_q,
-                                     best_.x.size() > 0 ? best_.x : trial_.x, {goal, rounds});
+  const double bound =
+      prover_.prove(y, trial_q, has_q, best_.x.size() > 0 ? best_.x : origin, {goal, rounds});
   if (!(bound > bound_)) return;
   bound_ = bound;
   charged_at_ = norm(best_.x);
 
-  best_.y.swap(trial_.y);
-  best_.q.swap(trial_.q);
+  best_.y.resize(y.size());
+  best_.q.resize(trial_q.size());
+  convert(y, best_.y);
+  convert(trial_q, best_.q);
   for (Index j = 0; j < prices_.size(); ++j) {
     prices_[j] = model_.terms[j].f->price(model_.terms[j].of(best_.y));
   }
   price_restoration();
+}
+
+const Iterate& Certificate::best() const {
+  if (best_.y.size() == 0) best_.y.setZero(model_.rows());
+  if (best_.q.size() == 0) best_.q.setZero(model_.size());
+  return best_;
+}
+
+Iterate Certificate::take_best() {
+  best();
+  return std::move(best_);
 }
 
 void Certificate::excuse(double excess) {

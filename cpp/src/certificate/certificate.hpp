@@ -2,6 +2,7 @@
 
 #include "certificate/dual_bound.hpp"
 #include "l1magic/options.hpp"
+#include "linalg/workspace.hpp"
 #include "problem/restore.hpp"
 
 namespace l1magic {
@@ -32,10 +33,8 @@ class Certificate {
   // further rounds, each about as dear as an iteration on the penalties, if that may finish the
   // proof.
   void offer_dual(In y, In q = Vector(), int rounds = 0);
-  // Where y may be written just before it is offered, which spares a copy. Any offer overwrites it.
-  Out room_for_y();
-  // Frees the vectors on which offers are tried, until the next one.
-  void release_scratch() { trial_ = {}; }
+  // The same without a copy of y, which it overwrites.
+  void offer_dual_in_place(Out y, In q, int rounds);
   // For a misfit that no point meets more nearly than `excess`: that much is not priced into
   // the gap, and the dual point, which may have run off to prove it, is dropped.
   void excuse(double excess);
@@ -48,10 +47,11 @@ class Certificate {
   double lower_bound() const { return bound_; }
   double gap() const { return gap(measure_, false); }
   double violation() const { return measure_.violation; }
-  // x is empty until one is offered. The multipliers are those that prove the bound.
-  const Iterate& best() const { return best_; }
+  const Vector& best_x() const { return best_.x; }  // empty until one is offered
+  // With it, the multipliers that prove the bound.
+  const Iterate& best() const;
   // Hands that over without a copy. Nothing more may be asked or offered.
-  Iterate take_best() { return std::move(best_); }
+  Iterate take_best();
   Tolerance tolerance() const { return tolerance_; }
 
  private:
@@ -62,9 +62,9 @@ class Certificate {
     Vector excess;         // of each term's constraint, beyond rounding
   };
 
-  void measure(In x, Measure& point);
+  void measure(In x, Measure& point) const;
   double violation_of(std::size_t j, In x, In z, double& excess) const;
-  double excess_by_row(In x, double whole_excess);
+  double excess_by_row(In x, Out z, double whole_excess) const;
   bool consider(In x, bool prefer);
   double solve_rounding() const;
   void recharge_dual();
@@ -81,7 +81,7 @@ class Certificate {
   bool has_uneven_data_;
   double objective_rounding_ = 0;
 
-  Iterate best_, trial_;  // the trial's y also holds the terms' arguments at a primal point
+  mutable Iterate best_;  // multipliers of zero stay empty until they are asked for
   Measure measure_, trial_measure_;
   double bound_ = 0;
   double charged_at_ = 0;  // the norm of the x at which the bound's errors were charged

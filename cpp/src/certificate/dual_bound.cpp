@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "linalg/deadline.hpp"
+#include "linalg/workspace.hpp"
 
 namespace l1magic {
 namespace {
@@ -86,13 +87,13 @@ double DualBound::linear_part(In y, In x) const {
 }
 
 double DualBound::conjugates(In y, In q, double scale) const {
-  double sum = model_.direct->conjugate(q, scale);
+  double sum = q.size() > 0 ? model_.direct->conjugate(q, scale) : 0;
   for (const MappedTerm& term : model_.terms) sum += term.f->conjugate(term.of(y), scale);
   return sum;
 }
 
 double DualBound::largest_scale(In y, In q) const {
-  double scale = model_.direct->largest_dual_scale(q);
+  double scale = q.size() > 0 ? model_.direct->largest_dual_scale(q) : kInfinity;
   for (const MappedTerm& term : model_.terms) {
     scale = std::min(scale, term.f->largest_dual_scale(term.of(y)));
   }
@@ -136,27 +137,27 @@ bool DualBound::is_within_reach(In y, In q, double linear, Scaled best, Effort e
 DualBound::Scaled DualBound::step_to_domain(Out y, Out q, In x, Scaled best, Effort effort) {
   const double unscaled = linear_part(y, x) - conjugates(y, q, 1);
   if (unscaled - best.bound > kGainOfSteps * (unscaled - effort.goal)) return best;
-  surplus_.resize(q.size());
-  image_.resize(y.size());
+  Temporary surplus(q.size());
+  Temporary image(y.size());
   for (int round = 0; round < effort.rounds && best.bound < effort.goal && !is_late(); ++round) {
-    surplus_ = q;
-    model_.direct->project_dual(surplus_);
-    combine(1, q, -1, surplus_, surplus_);
-    model_.misfit().k->forward(surplus_, image_);
-    if (row_mask_.size() > 0) image_.array() *= row_mask_.array();
-    const double step = dot(surplus_, surplus_) / dot(image_, image_);
+    surplus = q;
+    model_.direct->project_dual(surplus);
+    combine(1, q, -1, surplus, surplus);
+    model_.misfit().k->forward(surplus, image);
+    if (row_mask_.size() > 0) image.array() *= row_mask_.array();
+    const double step = dot(surplus, surplus) / dot(image, image);
     if (!std::isnormal(step)) break;
-    combine(1, y, step, image_, image_);
-    model_.adjoint(image_, surplus_);
-    surplus_ = -surplus_;
-    if (!columns_->repair_flat_entries(image_, surplus_)) break;
-    const double linear = linear_part(image_, x) - columns_->settle_flat_entries(surplus_, x);
-    const Scaled next = best_scale(image_, surplus_, linear);
+    combine(1, y, step, image, image);
+    model_.adjoint(image, surplus);
+    surplus = -surplus;
+    if (!columns_->repair_flat_entries(image, surplus)) break;
+    const double linear = linear_part(image, x) - columns_->settle_flat_entries(surplus, x);
+    const Scaled next = best_scale(image, surplus, linear);
     if (!(next.bound > best.bound)) break;
     const bool is_slowing =
         next.bound - best.bound < kLeastGainOfRound * (effort.goal - next.bound);
-    y = image_;
-    q = surplus_;
+    y = image;
+    q = surplus;
     best = next;
     if (is_slowing) break;
   }
@@ -181,16 +182,16 @@ DualBound::Scaled DualBound::scale_or_project(Out y, Out q, In x, Effort effort)
   return projected;
 }
 
-DualBound::Scaled DualBound::tighten(Out y, Out q, In x, Effort effort) {
-  const double linear = linear_part(y, x) - shared_->leftover(x);
+DualBound::Scaled DualBound::tighten(Out y, Out q, In slope, In x, double leftover, Effort effort) {
+  const double linear = linear_part(y, x) - leftover;
   const Scaled best = best_scale(y, q, linear);
   if (!shared_->can_tighten() || !is_within_reach(y, q, linear, best, effort)) return best;
   // The bound is concave in the scale, so it meets the goal no later than this chord does.
   const double unscaled = linear - conjugates(y, q, 1);
   const double scale = 1 - (1 - best.scale) * (unscaled - effort.goal) / (unscaled - best.bound);
   if (1 - best.scale > kTighteningReach * (1 - scale)) return best;
-  if (!shared_->tighten(y, q, scale, effort.rounds)) return {0, -kInfinity};
-  return best_scale(y, q, linear_part(y, x) - shared_->leftover(x));
+  const std::optional<double> left = shared_->tighten(y, q, slope, x, scale, effort.rounds);
+  return left ? best_scale(y, q, linear_part(y, x) - *left) : Scaled{0, -kInfinity};
 }
 
 double DualBound::prove(Out y, Out q, bool has_q, In x, Effort effort) {
@@ -200,8 +201,11 @@ double DualBound::prove(Out y, Out q, bool has_q, In x, Effort effort) {
                                 model_.a()->rounding() > kEpsilon ? kLeastSingle : kLeastDouble);
   Scaled best{};
   if (shared_) {
-    if (!shared_->balance(y, q, has_q) || norm(y) + norm(q) < least) return -kInfinity;
-    best = tighten(y, q, x, effort);
+    shared_->prepare(y, q, has_q);
+    Temporary slope(model_.size());
+    const std::optional<double> leftover = shared_->balance(y, q, slope, x);
+    if (!leftover || norm(y) + norm(q) < least) return -kInfinity;
+    best = tighten(y, q, slope, x, *leftover, effort);
   } else {
     for (const MappedTerm& term : model_.penalties()) term.f->project_dual(term.of(y));
     model_.adjoint(y, q);

@@ -31,6 +31,8 @@ class DualBound {
 
   // Whether prove() has a use for a guess at q.
   bool reads_q() const { return shared_.has_value() && !model_.direct->is_zero(); }
+  // If not, q is zero whatever y is, and is left empty.
+  bool writes_q() const { return !shared_.has_value() || reads_q(); }
   // Makes y and q feasible in place, or returns minus infinity. Without `has_q` that is found from
   // y. What rounding leaves of the equation is charged against the bound at the primal point x.
   double prove(Out y, Out q, bool has_q, In x, Effort effort);
@@ -45,7 +47,7 @@ class DualBound {
   double largest_scale(In y, In q) const;
   Scaled best_scale(In y, In q, double linear) const;
   bool is_within_reach(In y, In q, double linear, Scaled best, Effort effort) const;
-  Scaled tighten(Out y, Out q, In x, Effort effort);
+  Scaled tighten(Out y, Out q, In slope, In x, double leftover, Effort effort);
   Scaled step_to_domain(Out y, Out q, In x, Scaled best, Effort effort);
   Scaled scale_or_project(Out y, Out q, In x, Effort effort);
 
@@ -54,7 +56,6 @@ class DualBound {
   Vector row_mask_;    // zero where the misfit is flat, and so y must be; empty if it nowhere is
   std::optional<ColumnRepair> columns_;
   std::optional<SharedRepair> shared_;
-  Vector surplus_, image_;
 };
 
 }  // namespace l1magic

@@ -1,6 +1,7 @@
 #include "certificate/shared_repair.hpp"
 
 #include "linalg/deadline.hpp"
+#include "operators/add_product.hpp"
 #include "operators/derived.hpp"
 #include "saddle/plan.hpp"
 
@@ -21,6 +22,8 @@ constexpr double kPassesOfACheapMap = 4;
 // The joint system is factored if that takes under a second; otherwise it starts with CG.
 constexpr double kAffordableFactor = kCostPerSecond;
 
+double worth(In imbalance, In x) { return imbalance.cwiseProduct(x).lpNorm<1>(); }
+
 // The squared weights of a family or of the direct term, relative to `typical_weight`.
 void fill_with_room(const Vector& weights, double typical_weight, Blocks& blocks) {
   blocks.map([&](Index g, double /*value*/) {
@@ -31,13 +34,7 @@ void fill_with_room(const Vector& weights, double typical_weight, Blocks& blocks
 }  // namespace
 
 SharedRepair::SharedRepair(const Model& model, const Vector& row_mask)
-    : model_(model),
-      row_mask_(row_mask),
-      slope_(model.size()),
-      imbalance_(model.size()),
-      potential_(model.size()),
-      work_(model.size()),
-      image_(model.rows()) {
+    : model_(model), row_mask_(row_mask) {
   // A constraint's multiplier has no limit to its size, and takes a typical share.
   const double slope = model.penalty_slope() > 0 ? model.penalty_slope() : 1;
   for (const MappedTerm& term : model.penalties()) {
@@ -58,6 +55,8 @@ SharedRepair::SharedRepair(const Model& model, const Vector& row_mask)
         return absorber.term == nullptr || absorber.term->gradient() == nullptr;
       });
   if (!sees_constants) constants_ = constant_images(model);
+  may_come_balanced_ =
+      constants_ && product_cost(*model.misfit().k) <= kPassesOfACheapMap * real(model.size());
 }
 
 void SharedRepair::find_spectrum() {
@@ -69,35 +68,38 @@ void SharedRepair::find_spectrum() {
     if (!spectra.back()) return;
     summands.emplace_back(squared_weight, spectra.back().get());
   }
-  if (absorbs_) spectrum_ = weighted_sum(summands);
+  if (summands.size() == 1 && summands[0].first == 1) {
+    spectrum_ = spectra[0];
+  } else if (std::optional<Spectrum> sum = weighted_sum(summands)) {
+    spectrum_ = std::make_shared<Spectrum>(std::move(*sum));
+  }
 }
 
 // With N the constants, the least change of y that makes N'e vanish.
 void SharedRepair::cancel_constants(Out y, Out q) {
   const MappedTerm& misfit = model_.misfit();
-  if (!images_) {
-    OperatorPtr k = misfit.k;
-    if (row_mask_.size() > 0) k = scaled_rows(k, row_mask_);
-    images_ = images_of(k, constants_);
-    fit_.emplace(adjoint_of(images_));
-    surplus_.resize(constants_->cols());
-    part_.resize(constants_->cols());
+  if (!images_ && row_mask_.size() == 0 && !misfit.correlated) {
+    images_ = model_.background().images;
+  } else if (!images_) {
+    images_ = std::make_shared<ConstantImages>(
+        row_mask_.size() > 0 ? scaled_rows(misfit.k, row_mask_) : misfit.k, constants_);
   }
-  potential_ = q;
+  Temporary lack(constants_->cols());
+  images_->adjoint(misfit.of(y), lack);
+  if (q.size() > 0) add_product(*constants_, 1, q.data(), lack.data(), true);
   for (const MappedTerm* term : others_) {
-    term->k->adjoint(term->of(y), work_);
-    potential_ += work_;
+    Temporary force(model_.size());
+    term->k->adjoint(term->of(y), force);
+    add_product(*constants_, 1, force.data(), lack.data(), true);
   }
-  constants_->adjoint(potential_, surplus_);
-  images_->adjoint(misfit.of(y), part_);
-  surplus_ = -(surplus_ + part_);
+  lack = -lack;
 
   // Where the misfit is blind to a constant too, the multiplier of the bounds must sum to zero
   // by itself: its larger side, up or down, shrinks to match the other.
-  const Vector* seen = images_->dense() != nullptr ? images_->squared_column_norms() : nullptr;
-  for (Index c = 0; seen != nullptr && c < seen->size(); ++c) {
-    if ((*seen)[c] > 0) continue;
-    surplus_[c] = 0;
+  for (Index c = 0; c < lack.size(); ++c) {
+    if (!images_->is_unseen(c)) continue;
+    lack[c] = 0;
+    if (q.size() == 0) continue;
     using Entry = SparseMatrix::InnerIterator;
     double up = 0;
     double down = 0;
@@ -108,70 +110,68 @@ void SharedRepair::cancel_constants(Out y, Out q) {
       q[entry.index()] *= std::min(q[entry.index()] > 0 ? down / up : up / down, 1.0);
     }
   }
-  fit_->improve(misfit.of(y), surplus_, {});
+  images_->supply(lack, misfit.of(y));
 }
 
-void SharedRepair::add_penalties(In y, In q, Out sum) {
-  combine(1, slope_, 1, q, sum);
+// Finds e, and says whether that is no more than rounding.
+bool SharedRepair::measure_imbalance(Ledger& ledger) const {
+  auto& [y, q, slope, imbalance] = ledger;
+  double rounding = model_.misfit().k->rounding();
   for (const MappedTerm& term : model_.penalties()) {
-    term.k->adjoint(term.of(y), work_);
-    combine(1, sum, 1, work_, sum);
+    rounding = std::max(rounding, term.k->rounding());
+    &term == model_.penalties().begin()
+        ? term.k->adjoint(term.of(y), imbalance)
+        : add_product(*term.k, 1, term.of(y).data(), imbalance.data(), true);
   }
-}
-
-// Leaves e in imbalance_, and says whether that is no more than rounding.
-bool SharedRepair::measure_imbalance(In y, In q) {
-  add_penalties(y, q, imbalance_);
-  double rounding = 0;
-  for (const MappedTerm& term : model_.terms) rounding = std::max(rounding, term.k->rounding());
-  return norm(imbalance_) <=
-         (kRoundingsOfASum * kEpsilon + kRoundingsOfAProduct * rounding) * (norm(slope_) + norm(y));
+  combine(1, imbalance, 1, slope, imbalance);
+  if (q.size() > 0) combine(1, imbalance, 1, q, imbalance);
+  return norm(imbalance) <=
+         (kRoundingsOfASum * kEpsilon + kRoundingsOfAProduct * rounding) * (norm(slope) + norm(y));
 }
 
 // A long y hides the imbalance of short columns in its own rounding. So what the absorbers can take
 // up is left alone only if it is rounding beside K'y too.
-bool SharedRepair::is_balanced_as_it_is(In y, In q) {
-  return measure_imbalance(y, q) &&
-         (!absorbs_ || norm(imbalance_) <= kRoundingsOfASum * kEpsilon * norm(slope_));
+bool SharedRepair::is_balanced_as_it_is(Ledger& ledger) const {
+  return measure_imbalance(ledger) &&
+         (!absorbs_ || norm(ledger.imbalance) <= kRoundingsOfASum * kEpsilon * norm(ledger.slope));
 }
 
-// Leaves u in potential_.
-bool SharedRepair::solve_gram() {
+// Replaces e by u.
+bool SharedRepair::solve_gram(Out values) {
   if (!spectrum_ && !krylov_) find_spectrum();  // only now, since multipliers may come balanced
   if (spectrum_) {
-    potential_ = imbalance_;
-    apply_pseudo_inverse(*spectrum_, potential_);
+    apply_pseudo_inverse(*spectrum_, values);
     return true;
   }
   if (!krylov_) krylov_.emplace(model_.size());
   const LinearMap gram = [this](In in, Out out) {
     out.setZero();
     for (const auto& [term, squared_weight] : absorbers_) {
-      if (term != nullptr) {
-        term->k->forward(in, term->of(image_));
-        term->k->adjoint(term->of(image_), work_);
-      } else {
-        work_ = in;
-      }
-      combine(1, out, squared_weight, work_, out);
-    }
-  };
-  return krylov_->conjugate_gradients(gram, imbalance_, {}, kGramSolve, potential_).converged;
-}
-
-bool SharedRepair::absorb(Out y, Out q) {
-  for (int solve = 0; absorbs_ && solve < kMaxSolves; ++solve) {
-    absorbs_ = solve_gram();
-    if (!absorbs_) break;
-    for (const auto& [term, squared_weight] : absorbers_) {
       if (term == nullptr) {
-        combine(1, q, -squared_weight, potential_, q);
+        combine(1, out, squared_weight, in, out);
         continue;
       }
-      term->k->forward(potential_, term->of(image_));
-      combine(1, term->of(y), -squared_weight, term->of(image_), term->of(y));
+      Temporary image(term->size());
+      term->k->forward(in, image);
+      add_product(*term->k, squared_weight, image.data(), out.data(), true);
     }
-    if (measure_imbalance(y, q)) return true;
+  };
+  Temporary imbalance(values.size());
+  imbalance = values;
+  return krylov_->conjugate_gradients(gram, imbalance, {}, kGramSolve, values).converged;
+}
+
+bool SharedRepair::absorb(Ledger& ledger) {
+  for (int solve = 0; absorbs_ && solve < kMaxSolves; ++solve) {
+    Out& potential = ledger.imbalance;
+    absorbs_ = solve_gram(potential);
+    if (!absorbs_) break;
+    for (const auto& [term, squared_weight] : absorbers_) {
+      term == nullptr
+          ? combine(1, ledger.q, -squared_weight, potential, ledger.q)
+          : add_product(*term->k, -squared_weight, potential.data(), term->of(ledger.y).data());
+    }
+    if (measure_imbalance(ledger)) return true;
   }
   return false;
 }
@@ -192,67 +192,80 @@ bool SharedRepair::prepare_joint_system() {
     }
     blocks.map([](Index /*group*/, double room) { return room > 0 ? 1 / room : kIgnoredRow; });
   }
-  zeros_.setZero(model_.rows());
   if (system->factor()) joint_ = std::move(system);
   return joint_ != nullptr;
 }
 
 // P u + K'dy = e, so taking dy from y and P u from q cancels e.
-bool SharedRepair::repair_jointly(Out y, Out q) {
+bool SharedRepair::repair_jointly(Ledger& ledger, Out slope) {
   if ((!joint_ && !prepare_joint_system()) || (!joint_->is_direct() && is_late())) return false;
+  Out& y = ledger.y;
+  Temporary zeros(y.size());
+  Temporary change(y.size());
+  Temporary potential(model_.size());
+  zeros.setZero();
   for (int solve = 0; solve < kMaxSolves; ++solve) {
-    const double size = norm(imbalance_);
+    const double size = norm(ledger.imbalance);
     const Accuracy accuracy{kJointAccuracy * size, size};
-    if (!joint_->solve(imbalance_, zeros_, accuracy, potential_, image_).usable) break;
-    y -= image_;
-    joint_->weights.direct.apply(potential_, work_);
-    q -= work_;
+    if (!joint_->solve(ledger.imbalance, zeros, accuracy, potential, change).usable) break;
+    y -= change;
+    if (ledger.q.size() > 0) {
+      joint_->weights.direct.apply(potential, ledger.imbalance);
+      ledger.q -= ledger.imbalance;
+    }
     if (row_mask_.size() > 0) model_.misfit().of(y).array() *= row_mask_.array();
     for (const MappedTerm* term : others_) {
       for (const Index i : term->f->flat_entries()) y[term->begin + i] = 0;
     }
-    model_.misfit().k->adjoint(model_.misfit().of(y), slope_);
-    if (measure_imbalance(y, q)) return true;
+    model_.misfit().k->adjoint(model_.misfit().of(y), slope);
+    if (measure_imbalance(ledger)) return true;
   }
   return false;
 }
 
-bool SharedRepair::balance(Out y, Out q, bool has_q) {
-  const MappedTerm& misfit = model_.misfit();
+void SharedRepair::prepare(Out y, Out q, bool has_q) {
   for (const MappedTerm* term : others_) term->f->project_dual(term->of(y));
-  if (model_.direct->is_zero()) {
-    q.setZero();
-  } else {
+  if (q.size() > 0) {
     if (!has_q) {
       model_.adjoint(y, q);
       q = -q;
     }
     model_.direct->project_dual(q);
   }
-  if (constants_ && product_cost(*misfit.k) <= kPassesOfACheapMap * real(model_.size())) {
-    misfit.k->adjoint(misfit.of(y), slope_);
-    if (is_balanced_as_it_is(y, q)) return true;
-  }
-  if (constants_) cancel_constants(y, q);
-  misfit.k->adjoint(misfit.of(y), slope_);
-  return is_balanced_as_it_is(y, q) || absorb(y, q) || measure_imbalance(y, q) ||
-         repair_jointly(y, q);
+  if (constants_ && !may_come_balanced_) cancel_constants(y, q);
 }
 
-bool SharedRepair::tighten(Out y, Out q, double scale, int rounds) {
+std::optional<double> SharedRepair::balance(Out y, Out q, Out slope, In x) {
+  const MappedTerm& misfit = model_.misfit();
+  Temporary imbalance(model_.size());
+  Ledger ledger{y, q, slope, imbalance};
+  const auto is_balanced = [&] {
+    misfit.k->adjoint(misfit.of(y), slope);
+    return is_balanced_as_it_is(ledger);
+  };
+  if (may_come_balanced_) {
+    if (is_balanced()) return worth(imbalance, x);
+    cancel_constants(y, q);
+  }
+  if (is_balanced() || absorb(ledger) || measure_imbalance(ledger) ||
+      repair_jointly(ledger, slope)) {
+    return worth(imbalance, x);
+  }
+  return {};
+}
+
+std::optional<double> SharedRepair::tighten(Out y, Out q, In slope, In x, double scale,
+                                            int rounds) {
   if (!tightening_ || !tightening_->serves(scale)) {
     if (!spectrum_ && !krylov_) find_spectrum();
-    const auto solve = [this](Out values) {
-      imbalance_ = values;
-      const bool solved = solve_gram();
-      values = potential_;
-      return solved;
-    };
-    tightening_ =
-        Tightening::make(model_, absorbers_, {spectrum_ ? &*spectrum_ : nullptr, solve}, scale);
+    const auto solve = [this](Out values) { return solve_gram(values); };
+    tightening_ = Tightening::make(model_, absorbers_, {spectrum_.get(), solve}, scale);
   }
   tightening_->run(y, q, scale, rounds);
-  return is_balanced_as_it_is(y, q) || absorb(y, q);
+  Temporary imbalance(model_.size());
+  Ledger ledger{y, q, slope, imbalance};
+  if (is_balanced_as_it_is(ledger) || absorb(ledger)) return worth(imbalance, x);
+  return {};
 }
 
 }  // namespace l1magic

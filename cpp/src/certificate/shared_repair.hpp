@@ -4,7 +4,6 @@
 #include <optional>
 
 #include "certificate/tightening.hpp"
-#include "operators/least_squares.hpp"
 #include "saddle/system.hpp"
 
 namespace l1magic {
@@ -22,42 +21,47 @@ class SharedRepair {
  public:
   SharedRepair(const Model& model, const Vector& row_mask);
 
-  // Changes y and q until e is no more than rounding. False if it cannot.
-  bool balance(Out y, Out q, bool has_q);
+  // The first step, which needs no room for K'y. Here and below, q is empty if the direct term is
+  // zero.
+  void prepare(Out y, Out q, bool has_q);
+  // Changes y and q until e is no more than rounding, and returns what the rest is worth at x.
+  // Empty if it cannot. `slope` gets the misfit's K'y.
+  std::optional<double> balance(Out y, Out q, Out slope, In x);
   // After that, a Tightening towards the given scale, and balance again.
   bool can_tighten() const { return absorbs_; }
-  bool tighten(Out y, Out q, double scale, int rounds);
-  // What the remaining e is worth at x.
-  double leftover(In x) const { return imbalance_.cwiseProduct(x).lpNorm<1>(); }
+  std::optional<double> tighten(Out y, Out q, In slope, In x, double scale, int rounds);
 
  private:
+  // The multipliers, the misfit's K'y, and room for e.
+  struct Ledger {
+    Out y, q;
+    Eigen::Ref<const Vector> slope;
+    Out imbalance;
+  };
+
   void find_spectrum();
   void cancel_constants(Out y, Out q);
-  void add_penalties(In y, In q, Out sum);
-  bool measure_imbalance(In y, In q);
-  bool is_balanced_as_it_is(In y, In q);
-  bool solve_gram();
-  bool absorb(Out y, Out q);
+  bool measure_imbalance(Ledger& ledger) const;
+  bool is_balanced_as_it_is(Ledger& ledger) const;
+  bool solve_gram(Out values);
+  bool absorb(Ledger& ledger);
   bool prepare_joint_system();
-  bool repair_jointly(Out y, Out q);
+  bool repair_jointly(Ledger& ledger, Out slope);
 
   const Model& model_;
   const Vector& row_mask_;
   std::vector<Absorber> absorbers_;
   std::vector<const MappedTerm*> others_;
   bool absorbs_ = false;
-  std::optional<Spectrum> spectrum_;
+  std::shared_ptr<const Spectrum> spectrum_;
   std::optional<Krylov> krylov_;
 
-  // Images that no absorber sees, the misfit's map of them, and fits by its adjoint.
-  OperatorPtr constants_, images_;
-  std::optional<LeastSquares> fit_;
-  Vector surplus_, part_;
+  OperatorPtr constants_;                   // the images that no absorber sees
+  std::shared_ptr<ConstantImages> images_;  // under the misfit's map
+  bool may_come_balanced_ = false;
 
   std::unique_ptr<Tightening> tightening_;
   std::unique_ptr<SaddleSystem> joint_;
-  Vector slope_;  // K'y of the misfit
-  Vector imbalance_, potential_, work_, image_, zeros_;
 };
 
 }  // namespace l1magic

@@ -1,8 +1,11 @@
 #include "certificate/tightening.hpp"
 
+#include <array>
+#include <cstring>
+
 #include "linalg/deadline.hpp"
 #include "linalg/planar.hpp"
-#include "operators/precision.hpp"
+#include "operators/add_product.hpp"
 
 namespace l1magic {
 namespace {
@@ -28,95 +31,131 @@ std::optional<std::pair<const Grouping*, const Vector*>> planar_balls(const Mode
   return std::pair{&norms->groups, &norms->values};
 }
 
+// Rewrites `size` numbers in the other precision where they lie. It goes a block at a time, in the
+// order that writes over none before it is read.
+template <class From, class To>
+To* convert_in_place(From* values, Index size) {
+  constexpr Index kBlock = 1024;
+  std::array<From, kBlock> from;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+  std::array<To, kBlock> to;      // NOLINT(cppcoreguidelines-pro-type-member-init)
+  auto* converted = static_cast<To*>(static_cast<void*>(values));
+  const Index blocks = (size + kBlock - 1) / kBlock;
+  for (Index k = 0; k < blocks; ++k) {
+    const Index first = kBlock * (sizeof(To) < sizeof(From) ? k : blocks - 1 - k);
+    const Index count = std::min(kBlock, size - first);
+    std::memcpy(from.data(), values + first, count * sizeof(From));
+    convert_entries(from.data(), to.data(), count);
+    std::memcpy(converted + first, to.data(), count * sizeof(To));
+  }
+  return converted;
+}
+
 template <class Real>
 class TighteningIn final : public Tightening {
  public:
   TighteningIn(const Model& model, const std::vector<Absorber>& absorbers, Gram gram)
-      : solve_(std::move(gram.solve)), kept_(model.size()), imbalance_(model.size()) {
-    Index widest = model.size();
+      : solve_(std::move(gram.solve)), unknowns_(model.size()) {
     parts_.reserve(absorbers.size());
     for (const Absorber& absorber : absorbers) {
       const MappedTerm* term = absorber.term;
-      const Index size = term != nullptr ? term->size() : model.size();
       const Function& f = term != nullptr ? *term->f : *model.direct;
-      parts_.push_back({absorber, f, Reals<Real>(size), Reals<Real>(size), {}});
+      parts_.push_back({absorber, f, term != nullptr ? term->size() : model.size()});
       if (const auto balls = planar_balls(model, absorber)) {
         parts_.back().balls.emplace(*balls->first, *balls->second);
       }
-      widest = std::max(widest, size);
+      entries_ += parts_.back().size;
     }
-    image_.resize(widest);
     if (gram.spectrum == nullptr) return;
     basis_.emplace(*gram.spectrum);
     eigenvalues_.emplace(gram.spectrum->eigenvalues);
   }
 
-  bool serves(double scale) const override {
-    return std::is_same_v<Real, double> || 1 - scale > kSingleOverstep;
+  bool serves(double scale) const override { return kIsDouble || 1 - scale > kSingleOverstep; }
+
+  // In single precision, a multiplier's own room holds both it and the one before.
+  void run(Out y, Out q, double scale, int rounds) override {
+    Temporary<Real> spare(kIsDouble ? entries_ : 0);
+    Real* unused = spare.data();
+    for (Part& part : parts_) {
+      double* own = part.term != nullptr ? y.data() + part.term->begin : q.data();
+      if constexpr (kIsDouble) {
+        part.home = own;
+        part.last = std::exchange(unused, unused + part.size);
+      } else {
+        part.home = convert_in_place<double, float>(own, part.size);
+        part.last = part.home + part.size;
+      }
+      part.now = part.home;
+    }
+    iterate(1 / scale - 1, rounds);
+    for (const Part& part : parts_) {
+      if (part.now != part.home) scale_into(1, part.now, part.home, part.size);
+      if constexpr (!kIsDouble) convert_in_place<float, double>(part.home, part.size);
+    }
   }
 
-  void run(Out y, Out q, double scale, int rounds) override {
-    const auto own = [&](const Part& part) {
-      return part.term != nullptr ? y.data() + part.term->begin : q.data();
-    };
-    kept_.setZero();
-    for (Part& part : parts_) {
-      convert_entries(own(part), part.now.data(), part.now.size());
-      add_adjoint(part, part.now, 1, kept_, kept_);
-    }
-    const double allowed = 1 / scale - 1;
+ private:
+  static constexpr bool kIsDouble = std::is_same_v<Real, double>;
+
+  struct Part : Absorber {
+    const Function& f;
+    Index size;
+    Real *home = nullptr, *now = nullptr, *last = nullptr;
+    std::optional<BallWeights<Real>> balls = {};
+  };
+
+  void iterate(double allowed, int rounds) {
+    Temporary<Real> kept(unknowns_);
+    Temporary<Real> imbalance(unknowns_);
+    sum_adjoints(&Part::now, kept.data());
     for (int round = 1; round <= rounds && !is_late(); ++round) {
-      if (!advance(static_cast<Real>((round - 1) / (round + 2.0)))) break;
+      if (!advance(static_cast<Real>((round - 1) / (round + 2.0)), kept, imbalance)) break;
       if (round % kRoundsPerLook != 0) continue;
       const double left = overstep();
       const double hope = std::pow(real(rounds) / round, kFastestTightening);
       if (!(left > allowed && left < hope * allowed)) break;
     }
-    for (const Part& part : parts_) convert_entries(part.now.data(), own(part), part.now.size());
   }
 
- private:
-  struct Part : Absorber {
-    const Function& f;
-    Reals<Real> now, last;
-    std::optional<BallWeights<Real>> balls;
-  };
-
-  // sum = K'p + sign rest
-  void add_adjoint(const Part& part, const Reals<Real>& p, double sign, const Reals<Real>& rest,
-                   Reals<Real>& sum) {
-    if (part.term == nullptr) return combine(1, p, sign, rest, sum);
-    multiply_by(*part.term->k, p.data(), image_.data(), true);
-    combine(1, image_.head(sum.size()), sign, rest, sum);
+  // sum K_j'p_j
+  void sum_adjoints(Real* Part::* p, Real* sum) const {
+    for (const Part& part : parts_) {
+      if (&part == parts_.data()) {
+        part.term != nullptr ? multiply_by(*part.term->k, part.*p, sum, true)
+                             : scale_into(1, part.*p, sum, unknowns_);
+      } else {
+        part.term != nullptr ? add_product(*part.term->k, 1, part.*p, sum, true)
+                             : add_into(part.*p, sum, unknowns_);
+      }
+    }
   }
 
   // Leaves the result in part.last.
   static void extrapolate_and_clip(Part& part, Real momentum) {
-    const Combination<Real> ahead{1 + momentum, part.now.data(), -momentum,
-                                  momentum > 0 ? part.last.data() : nullptr};
-    if (part.balls) return project_on_balls(ahead, part.balls->times(1), part.last.data());
-    if constexpr (std::is_same_v<Real, double>) {
-      group_kernels<double>().combine(ahead, part.last.data(), 0, part.last.size());
-      part.f.project_dual(part.last);
+    const Combination<Real> ahead{1 + momentum, part.now, -momentum,
+                                  momentum > 0 ? part.last : nullptr};
+    if (part.balls) return project_on_balls(ahead, part.balls->times(1), part.last);
+    if constexpr (kIsDouble) {
+      group_kernels<double>().combine(ahead, part.last, 0, part.size);
+      part.f.project_dual(Vector::Map(part.last, part.size));
     }
   }
 
-  bool advance(Real momentum) {
-    for (Part& part : parts_) {
-      extrapolate_and_clip(part, momentum);
-      const bool is_first = &part == parts_.data();
-      add_adjoint(part, part.last, is_first ? -1 : 1, is_first ? kept_ : imbalance_, imbalance_);
-    }
+  bool advance(Real momentum, RealsIn<Real> kept, RealsOut<Real> imbalance) {
+    for (Part& part : parts_) extrapolate_and_clip(part, momentum);
+    sum_adjoints(&Part::last, imbalance.data());
+    combine(1, imbalance, -1, kept, imbalance);
     if (basis_) {
-      basis_->divide(imbalance_.data(), (*eigenvalues_)->data(), imbalance_.data());
-    } else if constexpr (std::is_same_v<Real, double>) {
-      if (!solve_(imbalance_)) return false;
+      basis_->divide(imbalance.data(), (*eigenvalues_)->data(), imbalance.data());
+    } else if constexpr (kIsDouble) {
+      if (!solve_(imbalance)) return false;
     }
     for (Part& part : parts_) {
-      if (part.term != nullptr) multiply_by(*part.term->k, imbalance_.data(), image_.data(), false);
-      const Reals<Real>& change = part.term != nullptr ? image_ : imbalance_;
-      combine(1, part.last, -part.squared_weight, change.head(part.last.size()), part.last);
-      part.now.swap(part.last);
+      auto last = Reals<Real>::Map(part.last, part.size);
+      part.term != nullptr
+          ? add_product(*part.term->k, -part.squared_weight, imbalance.data(), part.last)
+          : combine(1, last, -part.squared_weight, imbalance, last);
+      std::swap(part.now, part.last);
     }
     return true;
   }
@@ -125,9 +164,9 @@ class TighteningIn final : public Tightening {
     double worst = 0;
     for (const Part& part : parts_) {
       if (part.balls) {
-        worst = std::max(worst, largest_ratio(part.now.data(), part.balls->times(1)));
-      } else if constexpr (std::is_same_v<Real, double>) {
-        worst = std::max(worst, 1 / part.f.largest_dual_scale(part.now));
+        worst = std::max(worst, largest_ratio(part.now, part.balls->times(1)));
+      } else if constexpr (kIsDouble) {
+        worst = std::max(worst, 1 / part.f.largest_dual_scale(Vector::Map(part.now, part.size)));
       }
     }
     return worst - 1;
@@ -137,7 +176,8 @@ class TighteningIn final : public Tightening {
   std::optional<SpectralBasis<Real>> basis_;
   std::optional<Rounded<Real>> eigenvalues_;
   std::vector<Part> parts_;
-  Reals<Real> kept_, imbalance_, image_;  // the first is sum K_j'p_j
+  Index unknowns_;
+  Index entries_ = 0;  // of all the parts
 };
 
 }  // namespace

@@ -136,7 +136,7 @@ StartingGap WideState::place_cones() {
 
 void WideState::open_cones(double mu) {
   if (start_error_ < kInfinity) {
-    x = so_far_.best().x;
+    x = so_far_.best_x();
     multiplier_ = so_far_.best().y;
     model.a()->adjoint(multiplier_, column_slopes_);
     const double gap = std::max(start_error_, kLeastStartGap) * so_far_.objective();

@@ -4,6 +4,7 @@
 #include <stdexcept>
 
 #include "linalg/row_sum.hpp"
+#include "operators/add_product.hpp"
 #include "operators/lazy.hpp"
 #include "operators/shape.hpp"
 #include "operators/traits.hpp"
@@ -113,6 +114,27 @@ void gather_differences(const Gradient& gradient, const T* y, T* x) {
 }
 
 }  // namespace
+
+template <class T>
+void add_differences(const Gradient& gradient, double factor, const T* in, T* out) {
+  const Index pixels = gradient.pixels();
+  for_each_stretch(gradient, [&](Index channel, Index begin, Index end) {
+    const T* image = in + channel * pixels;
+    for (Index axis = 0; axis < gradient.axes(); ++axis) {
+      if (gradient.gain(axis) == 0) continue;
+      T* sum = out + (channel * gradient.axes() + axis) * pixels;
+      const auto gain = static_cast<T>(factor * gradient.gain(axis));
+      const Index step = gradient.stride(axis);
+      const Index block = step * gradient.shape()[axis];
+      for_each_slab(block - step, block, 0, begin, end, [&](Index i, Index count) {
+        row_kernels<T>().difference(gain, image + i + step, image + i, true, sum + i, count);
+      });
+    }
+  });
+}
+
+template void add_differences(const Gradient&, double, const float*, float*);
+template void add_differences(const Gradient&, double, const double*, double*);
 
 Gradient::Gradient(Indices shape, Index channels)
     : Operator(channels * length(shape) * checked_volume(shape), channels * checked_volume(shape)),

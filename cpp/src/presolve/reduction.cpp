@@ -14,7 +14,6 @@ void run_reduced(const Context& context, Reduction& reduction,
                  const std::function<void(const Context&)>& method) {
   // Restoring a point rounds it, so the reduced proof leaves a little of the tolerance for that.
   constexpr double kReducedShare = 0.9;
-  context.certificate.release_scratch();
   Iterate found;
   {
     const Model reduced = reduction.reduce(context.model);
@@ -30,7 +29,7 @@ void run_reduced(const Context& context, Reduction& reduction,
   const Deadline suspended({});  // the answer is worth a little more time
   found = reduction.restore(std::move(found));
   context.certificate.offer_primal(found.x, true);
-  context.certificate.offer_dual(found.y, found.q, Certificate::kFewRounds);
+  context.certificate.offer_dual_in_place(found.y, found.q, Certificate::kFewRounds);
 }
 
 }  // namespace l1magic

@@ -2,9 +2,8 @@
 
 #include <algorithm>
 
-#include "operators/derived.hpp"
+#include "operators/add_product.hpp"
 #include "operators/flat_images.hpp"
-#include "operators/least_squares.hpp"
 #include "operators/norms.hpp"
 
 namespace l1magic {
@@ -17,8 +16,6 @@ constexpr Index kRowsThatAreFew = 1000;
 constexpr Index kThinColumns = 100;
 // Evening out squared column norms within this ratio would only spoil orthonormal rows.
 constexpr double kEvenColumns = 8;
-// The channels of a complex colour image, and a few more.
-constexpr Index kFewImages = 16;
 
 }  // namespace
 
@@ -49,9 +46,7 @@ bool Model::is_thin() const {
 void Model::adjoint(In y, Out x) const {
   misfit().k->adjoint(misfit().of(y), x);
   for (const MappedTerm& term : penalties()) {
-    work_.resize(size());
-    term.k->adjoint(term.of(y), work_);
-    combine(1, x, 1, work_, x);
+    add_product(*term.k, 1, term.of(y).data(), x.data(), true);
   }
 }
 
@@ -74,30 +69,16 @@ Vector Model::column_metric() const {
 const Background& Model::background() const {
   if (background_) return *background_;
   const OperatorPtr constants = constant_images(*this);
-  if (!constants) return background_.emplace(Background{{}, norm(b())});
-  Vector means = Vector::Zero(constants->cols());
-  Vector residual = b();
-  LeastSquares(images_of(a(), constants)).improve(means, residual, {});
-  Vector x(size());
-  constants->forward(means, x);
-  return background_.emplace(Background{std::move(x), norm(residual)});
+  if (!constants) return background_.emplace(Background{nullptr, {}, norm(b())});
+  auto images = std::make_shared<ConstantImages>(a(), constants);
+  Temporary residual(b().size());
+  residual = b();
+  Vector means = images->fit(residual);
+  return background_.emplace(Background{std::move(images), std::move(means), norm(residual)});
 }
 
-OperatorPtr images_of(const OperatorPtr& k, const OperatorPtr& basis) {
-  if (basis->cols() > kFewImages) return product(k, basis);
-  // By products, since asking for k's entries may build them.
-  Matrix entries(k->rows(), basis->cols());
-  Vector column(basis->rows());
-  for (Index j = 0; j < basis->cols(); ++j) {
-    basis->forward(Vector::Unit(basis->cols(), j), column);
-    k->forward(column, entries.col(j));
-  }
-  // Scaling has brought k's columns to a norm near one, and each image adds up all their rounding.
-  const double rounding = (128 * kEpsilon + 8 * k->rounding()) * std::sqrt(real(k->cols()));
-  for (auto image : entries.colwise()) {
-    if (norm(image) < rounding) image.setZero();
-  }
-  return std::make_shared<DenseOperator>(std::move(entries));
+void Background::add_to(Out x) const {
+  if (images) add_product(images->basis(), 1, means.data(), x.data());
 }
 
 OperatorPtr constant_images(const Model& model) {

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "functions/separable.hpp"
+#include "problem/constant_images.hpp"
 #include "problem/term.hpp"
 
 namespace l1magic {
@@ -21,8 +22,11 @@ struct Iterate {
 // The best fit of the data by what total variation does not see: the constant images. It may dwarf
 // the rest of x, so steps and tolerances are measured against the part of b that it leaves.
 struct Background {
-  Vector x;            // empty without total variation
+  std::shared_ptr<ConstantImages> images;  // under A; null without total variation
+  Vector means;
   double unexplained;  // the norm of that part
+
+  void add_to(Out x) const;
 };
 
 class Model {
@@ -70,13 +74,8 @@ class Model {
   mutable std::vector<int> elimination_order;
 
  private:
-  mutable Vector work_;
   mutable std::optional<Background> background_;
 };
-
-// k times the columns of `basis`, written out if they are few. `basis` has orthonormal columns,
-// and an image that is only rounding becomes zero.
-OperatorPtr images_of(const OperatorPtr& k, const OperatorPtr& basis);
 
 // An orthonormal basis of the images that every total-variation term takes to zero, or at least
 // the first does; null if there is no such term.

@@ -140,7 +140,10 @@ Answer solve_scaled(std::optional<Model>& original, const Options& options, cons
       model, {options.tolerance, options.classic.absolute_gap / scaling.objective_unit()},
       {scaling.row_units(), scaling.reduce(Iterate{origin}).x});
   const Context context{model, certificate, monitor, start};
-  follow_plan_or_refute(context, options, original, scaling);
+  {
+    const Workspace workspace;
+    follow_plan_or_refute(context, options, original, scaling);
+  }
 
   const Deadline suspended({});  // the answer must not be lost to it now
   Answer answer;
@@ -150,7 +153,7 @@ Answer solve_scaled(std::optional<Model>& original, const Options& options, cons
   answer.lower_bound = certificate.lower_bound() * scaling.objective_unit();
   answer.gap = certificate.gap();
   answer.violation = certificate.violation();
-  answer.outliers = outliers_at(model.misfit(), certificate.best().x);
+  answer.outliers = outliers_at(model.misfit(), certificate.best_x());
   if (answer.outliers.size() > 0) {
     answer.outliers = scaling.restore_outliers(std::move(answer.outliers));
   }

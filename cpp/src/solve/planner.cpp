@@ -54,8 +54,11 @@ void offer_obvious_points(const Context& context) {
     certificate.offer_primal(Vector::Zero(model.size()));
     if (certificate.holds()) return;
   }
-  if (model.background().x.size() > 0) {
-    certificate.offer_primal(model.background().x, true);
+  if (model.background().images) {
+    Temporary x(model.size());
+    x.setZero();
+    model.background().add_to(x);
+    certificate.offer_primal(x, true);
   } else if (!model.has_mapped_penalty() && model.direct->has_norm() &&
              !misfit.f->is_constraint() && model.direct->weights().minCoeff() > 0) {
     const Vector y = misfit.f->subgradient(-misfit.target());

@@ -85,7 +85,6 @@ class FixedPointMethod {
         state_(scheme.start()),
         anchor_(state_),
         image_(state_),
-        trial_(model_.size()),
         restorer_(model_, context.monitor.tolerance()),
         check_interval_(check_interval(kind)),
         checkpoints_(checkpoints),
@@ -100,8 +99,7 @@ class FixedPointMethod {
     for (; scheme_.apply(state_, image_); ++iteration_) {
       const bool due = checkpoints_.due(iteration_);
       if (due) offer();
-      if (context_.monitor.shows_x()) scheme_.write_x(image_, trial_);
-      if (context_.monitor.step(trial_)) {
+      if (report_step()) {
         offer();
         return Ending::kFinal;
       }
@@ -125,6 +123,13 @@ class FixedPointMethod {
   Index iterations() const { return iteration_; }
 
  private:
+  // True to stop.
+  bool report_step() {
+    Temporary x(context_.monitor.shows_x() ? model_.size() : 0);
+    if (x.size() > 0) scheme_.write_x(image_, x);
+    return context_.monitor.step(x);
+  }
+
   bool is_done() {
     if (certificate_.holds()) {
       if (scheme_.keeps_zeros() || offer_zeros() || ++zero_attempts_ >= kZeroAttempts) return true;
@@ -178,45 +183,49 @@ class FixedPointMethod {
     }
   }
 
+  void offer_primal(bool restored) {
+    Temporary x(model_.size());
+    scheme_.write_x(image_, x);
+    if (restored) restorer_.restore(x, check_interval_);
+    certificate_.offer_primal(x);
+  }
+
   void offer() {
     const MappedTerm& misfit = model_.misfit();
-    scheme_.write_x(image_, trial_);
     // An inexact prox leaves x too far from a constraint to be worth offering as it is.
-    if (is_inexact_) restorer_.restore(trial_, check_interval_);
-    certificate_.offer_primal(trial_);
+    offer_primal(is_inexact_);
     const auto rounds = std::clamp<Index>(iteration_, Certificate::kFewRounds + 1, kMostRounds);
     scheme_.offer_dual(image_, context_.monitor.interrupted() ? 0 : static_cast<int>(rounds));
-    if (!is_inexact_ && misfit.f->is_constraint() && !certificate_.holds()) {
-      restorer_.restore(trial_, check_interval_);
-      certificate_.offer_primal(trial_);
-    }
+    if (!is_inexact_ && misfit.f->is_constraint() && !certificate_.holds()) offer_primal(true);
     // Near the end, the same on the support alone keeps the exact zeros.
     const bool has_zeros = model_.direct->has_norm() || penalties_make_zeros(model_);
     if (has_zeros && scheme_.keeps_zeros() && misfit.f->is_constraint() && misfit.is_euclidean() &&
         certificate_.error() < kNearTheEnd &&
         (certificate_.holds() || iteration_ >= next_support_)) {
-      scheme_.write_x(image_, trial_);
-      if (!offer_on_support()) next_support_ = kSupportBackOff * iteration_;
+      Temporary x(model_.size());
+      scheme_.write_x(image_, x);
+      if (!offer_on_support(x)) next_support_ = kSupportBackOff * iteration_;
     }
     context_.monitor.report(certificate_);
   }
 
-  bool offer_on_support() {
+  bool offer_on_support(Out x) {
     const bool may_factor = model_.a()->has_entries() && !model_.is_very_tall() &&
                             std::min(model_.size(), model_.a()->rows()) < kSmallFactor;
     restorer_.restore_on_support(
-        trial_, kSupportIterations / (context_.monitor.tolerance() > kPictureTolerance ? 4 : 1),
+        x, kSupportIterations / (context_.monitor.tolerance() > kPictureTolerance ? 4 : 1),
         may_factor);
-    return certificate_.offer_primal(trial_, true);
+    return certificate_.offer_primal(x, true);
   }
 
   // A group that belongs at zero is about as small, beside its multiplier's room, as the gap is.
   // The first guess that keeps the certificate wins.
   bool offer_zeros() {
+    Temporary x(model_.size());
     for (const double share : {1e-1, 1e-2, 1e-3}) {
-      trial_ = certificate_.best().x;
-      restorer_.zero_slack_groups(certificate_.best(), share, trial_);
-      if (offer_on_support() && certificate_.holds()) return true;
+      x = certificate_.best_x();
+      restorer_.zero_slack_groups(certificate_.best(), share, x);
+      if (offer_on_support(x) && certificate_.holds()) return true;
     }
     return false;
   }
@@ -230,7 +239,6 @@ class FixedPointMethod {
   bool is_inexact_;
   Scheme<Real>& scheme_;
   Reals<Real> state_, anchor_, image_;
-  Vector trial_;
   Restorer restorer_;
   Index check_interval_;
   Checkpoints& checkpoints_;

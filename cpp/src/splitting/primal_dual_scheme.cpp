@@ -9,8 +9,8 @@
 // G is the direct term. It may be total variation within the bounds instead, whose prox takes many
 // sweeps that each cost far less than a product with A: that cuts the products about tenfold. With
 // orthonormal rows the steps are then Douglas-Rachford's with an exact projection.
+#include "operators/add_product.hpp"
 #include "operators/derived.hpp"
-#include "operators/precision.hpp"
 #include "problem/restore.hpp"
 #include "splitting/dual_step.hpp"
 #include "splitting/scheme.hpp"
@@ -69,7 +69,6 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
         is_relaxed_(kind != Splitting::kPrimalDual),
         primal_term_(kind == Splitting::kTvProx ? tv_term(model_) : nullptr),
         moved_(model_.size()),
-        work_(model_.size()),
         metrics_(earlier.metrics),
         step_(earlier.step) {
     choose_primal_prox();
@@ -103,9 +102,9 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
   }
 
   bool apply(const State& state, State& image) override {
-    for (std::size_t k = 0; k < duals_.size(); ++k) {
-      duals_[k].adjoint(parts[k + 1].of(state), k == 0 ? moved_ : work_);
-      if (k > 0) combine(1, moved_, 1, work_, moved_);
+    duals_[0].adjoint(parts[1].of(state), moved_);
+    for (std::size_t k = 1; k < duals_.size(); ++k) {
+      add_product(*duals_[k].term().k, 1, parts[k + 1].of(state).data(), moved_.data(), true);
     }
     // The state holds x over the root of its metric.
     if (root_.size() > 0) moved_.array() *= root_.array();
@@ -117,10 +116,11 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
     } else {
       primal_prox(parts[0].of(image));
     }
-    combine(2, parts[0].of(image), -1, parts[0].of(state), work_);
-    if (root_.size() > 0) work_.array() *= root_.array();
+    Temporary<Real> work(model_.size());
+    combine(2, parts[0].of(image), -1, parts[0].of(state), work);
+    if (root_.size() > 0) work.array() *= root_.array();
     for (std::size_t k = 0; k < duals_.size(); ++k) {
-      duals_[k].ascend(parts[k + 1].of(state), work_, shares() * step_, parts[k + 1].of(image));
+      duals_[k].ascend(parts[k + 1].of(state), work, shares() * step_, parts[k + 1].of(image));
     }
     return true;
   }
@@ -159,9 +159,9 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
   }
 
   void offer_dual(const State& image, int rounds) override {
-    const Out y = context_.certificate.room_for_y();
+    Temporary y(model_.rows());
     gather_multipliers(image, y);
-    context_.certificate.offer_dual(y, q_, rounds);
+    context_.certificate.offer_dual_in_place(y, q_, rounds);
   }
 
   Resumption pause(const State& image) override {
@@ -230,15 +230,19 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
 
   // One gradient step from the background.
   void back_project(RealsOut<Real> x) {
-    if (const Vector& background = model_.background().x; background.size() > 0) {
+    {
+      Temporary background(model_.size());
+      background.setZero();
+      model_.background().add_to(background);
       convert(background, x);
     }
-    State residual(model_.misfit().size());
+    Temporary<Real> residual(model_.misfit().size());
+    Temporary<Real> work(model_.size());
     duals_[0].residual(x, residual);
     duals_[0].divide(residual);
-    duals_[0].adjoint(residual, work_);
-    if (root_.size() > 0) work_.array() *= root_.array().square();
-    combine(1, x, -1, work_, x);
+    duals_[0].adjoint(residual, work);
+    if (root_.size() > 0) work.array() *= root_.array().square();
+    combine(1, x, -1, work, x);
   }
 
   // The size of an entry of the penalty's argument, over its weight.
@@ -247,7 +251,7 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
     if (penalty == nullptr && !direct_.has_norm() && model_.has_mapped_penalty()) {
       penalty = model_.penalties().begin();
     }
-    State z(penalty != nullptr ? penalty->size() : x.size());
+    Temporary<Real> z(penalty != nullptr ? penalty->size() : x.size());
     penalty != nullptr ? multiply_by(*penalty->k, x.data(), z.data(), false) : void(z = x);
     const double weight = penalty != nullptr ? penalty->f->unit(1) : model_.penalty_slope();
     const auto entries = real(model_.size());
@@ -257,17 +261,14 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
   }
 
   void primal_prox(RealsOut<Real> x) {
-    if constexpr (std::is_same_v<Real, float>) {
-      if (tv_prox_) return tv_prox_->apply_single(moved_, step_, x);
-    } else {
-      if (tv_prox_) return tv_prox_->apply(moved_, step_, x);
-    }
+    if (tv_prox_) return tv_prox_->apply<Real>(moved_, step_, x);
     if (direct_prox_) return direct_prox_->apply(moved_, step_, x);
     // By Moreau's identity, written so that entries which the prox zeroes are exactly zero.
-    work_ = moved_ / static_cast<Real>(step_);
+    Temporary<Real> work(model_.size());
+    work = moved_ / static_cast<Real>(step_);
     x.setZero();
-    term_prox_->apply(work_, 1 / step_, x);
-    x = static_cast<Real>(step_) * (work_ - x);
+    term_prox_->apply(work, 1 / step_, x);
+    x = static_cast<Real>(step_) * (work - x);
   }
 
   void gather_multipliers(const State& image, Out y) {
@@ -275,9 +276,10 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
       tv_prox_->multiplier(primal_term_->of(y));
       q_ = tv_prox_->bound_multiplier();
     } else if (primal_term_ != nullptr || (model_.has_mapped_penalty() && !direct_.is_zero())) {
-      combine(1 / step_, moved_, -1 / step_, point(image), work_);
+      Temporary<Real> work(model_.size());
+      combine(1 / step_, moved_, -1 / step_, point(image), work);
       if (primal_term_ == nullptr) q_.resize(model_.size());
-      primal_term_ != nullptr ? convert(work_, primal_term_->of(y)) : convert(work_, q_);
+      primal_term_ != nullptr ? convert(work, primal_term_->of(y)) : convert(work, q_);
     }
     for (std::size_t k = 0; k < duals_.size(); ++k) {
       if (!is_direct(k)) {
@@ -310,9 +312,9 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
   std::vector<DualStep<Real>> duals_;
   StepRule rule_{};
   int sweeps_ = 0;
-  Vector metric_;       // empty if it is all ones,
-  State root_, x_;      // and so are these: x is then a part of the state
-  State moved_, work_;  // the first is the argument of the last prox
+  Vector metric_;   // empty if it is all ones,
+  State root_, x_;  // and so are these: x is then a part of the state
+  State moved_;     // the argument of the last prox
   Vector q_;
   std::vector<DualMetric> metrics_;
   double first_step_ = 1;

@@ -40,7 +40,7 @@ void run_single_prox(const Context& context) {
   point.x /= gain;
   if (model.has_mapped_penalty()) {
     const std::unique_ptr<TvProx> prox = make_exact_prox(model.terms[1], *model.direct);
-    prox->apply(Vector(point.x), step, point.x);
+    prox->apply<double>(Vector(point.x), step, point.x);
     prox->multiplier(model.terms[1].of(point.y));
     point.q = prox->bound_multiplier();
   } else {

@@ -119,7 +119,7 @@ class SpectralSteps final : public TvSteps {
     for (Index c = 0; c < grid_.channels(); ++c) {
       x.segment(c * pixels, pixels) = unit_ * grid_.image(ahead_, c).template cast<double>();
     }
-    x += model_.background().x;
+    model_.background().add_to(x);
   }
 
   void write_dual(Out y, Vector& /*q*/, Out x) override {
@@ -161,7 +161,9 @@ class SpectralSteps final : public TvSteps {
   // The steps work on x less its background, over `unit_`.
   void load(const Spectrum& gram, const Vector& start) {
     const MappedTerm& misfit = model_.misfit();
-    const Vector& background = model_.background().x;
+    Temporary<> background(model_.size());
+    background.setZero();
+    model_.background().add_to(background);
     const Index pixels = grid_.pixels();
     Vector gains = gram.eigenvalues.cwiseSqrt().replicate(pixels / gram.eigenvalues.size(), 1);
     const double largest = gains.maxCoeff();

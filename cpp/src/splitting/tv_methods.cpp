@@ -184,9 +184,9 @@ class TvMethod {
   // If the certificate finds less than was estimated, later losses are taken to be larger.
   void offer_dual(TvSteps& steps) {
     constexpr double kCautionGrowth = 4;
-    const Out y = certificate_.room_for_y();
+    Temporary y(context_.model.rows());
     steps.write_dual(y, point_.q, point_.x);
-    certificate_.offer_dual(y, point_.q, Certificate::kFewRounds);
+    certificate_.offer_dual_in_place(y, point_.q, Certificate::kFewRounds);
     context_.monitor.report(certificate_);
     caution_ *= kCautionGrowth;
     ++refutations_;

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "linalg/planar.hpp"
+#include "linalg/workspace.hpp"
 #include "problem/model.hpp"
 
 namespace l1magic {
@@ -18,20 +19,23 @@ class TvProx {
   virtual ~TvProx() = default;
 
   // Writes the prox to x, and finds p and the bounds' multiplier q with x = v - step (D'p + q).
-  void apply(In v, double step, Out x) {
-    descend(v, step, x);
+  template <class Real>
+  void apply(RealsIn<Real> v, double step, RealsOut<Real> x) {
+    if constexpr (std::is_same_v<Real, float>) {
+      descend_single(v, step, x);
+    } else {
+      descend(v, step, x);
+    }
     if (!direct_.has_bounds()) return;
-    bound_multiplier_ = x;
-    x = x.cwiseMax(direct_.lower()).cwiseMin(direct_.upper());
-    bound_multiplier_ = (bound_multiplier_ - x) / step;
-  }
-
-  void apply_single(SingleIn v, double step, SingleOut x) {
-    v_.resize(v.size());
-    x_.resize(v.size());
-    convert(v, v_);
-    apply(v_, step, x_);
-    convert(x_, x);
+    parallel_for(x.size(), kStreamGrain / 2, [&](Index begin, Index end) {
+      const Index count = end - begin;
+      auto some = x.segment(begin, count);
+      const auto free = some.template cast<double>();
+      const auto held = free.cwiseMax(direct_.lower().segment(begin, count))
+                            .cwiseMin(direct_.upper().segment(begin, count));
+      bound_multiplier_.segment(begin, count) = (free - held) * (1 / step);
+      some = held.template cast<Real>();
+    });
   }
 
   virtual void multiplier(Out p) const = 0;
@@ -45,8 +49,15 @@ class TvProx {
  private:
   // Finds p, and sets x = v - step D'p.
   virtual void descend(In v, double step, Out x) = 0;
+  virtual void descend_single(SingleIn v, double step, SingleOut x) {
+    Temporary exact_v(v.size());
+    Temporary exact_x(v.size());
+    convert(v, exact_v);
+    descend(exact_v, step, exact_x);
+    convert(exact_x, x);
+  }
 
-  Vector bound_multiplier_, v_, x_;
+  Vector bound_multiplier_;
 };
 
 // For one real signal, in time proportional to its length.
