@@ -176,7 +176,7 @@ class _CoreTerms:
         self.shown = len(problem.penalties) + ("bounds" in data.options)
 
     def hand_over(self) -> list[Any]:
-        """`terms`, for a core that empties the list and so is left the only copy of their arrays."""
+        """`terms`, for a core that empties the list, so that it alone holds their arrays."""
         self.stated = [term._replace(function=None) for term in self.stated]
         return self.terms
 

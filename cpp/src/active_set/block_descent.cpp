@@ -6,6 +6,8 @@
 // cannot be known beforehand, so the Gram matrix and Newton steps are bought with credit: they may
 // take as long as the sweeps since the last have, and a few more. Neither way then loses by much
 // more than a factor of two.
+//
+// Large sparse sets take conjugate steps (conjugate_descent.cpp) before any sweep.
 #include "active_set/block_descent.hpp"
 
 #include "linalg/deadline.hpp"
@@ -34,11 +36,16 @@ constexpr double kMoveRoundings = 4;
 constexpr double kObjectiveRoundings = 16;
 // It has stalled if the moves have not halved in this many sweeps.
 constexpr int kPatientSweeps = 2000;
+constexpr int kPatientSteps = 50;  // after which conjugate steps hand over to sweeps
 
 }  // namespace
 
 BlockDescent::BlockDescent(WorkingSet& set, Monitor& monitor)
-    : set_(set), monitor_(monitor), newton_(set), mixing_(kMixedSweeps, kMixingDamping) {}
+    : set_(set),
+      monitor_(monitor),
+      newton_(set),
+      conjugate_(set),
+      mixing_(kMixedSweeps, kMixingDamping) {}
 
 // Buys the Gram matrix, and then a Newton step, if the credit allows. True if it took a step.
 bool BlockDescent::try_newton(double level, double noise) {
@@ -88,6 +95,32 @@ void BlockDescent::accelerate(double level, double noise) {
   set_.try_point(level, noise, point_, &state_);
 }
 
+// Counts work, which earns credit. False once the caller's time is out.
+bool BlockDescent::spend(double cost) {
+  work_ += cost;
+  credit_ += cost;
+  if (work_ <= next_poll_) return true;
+  next_poll_ = work_ + kSparseSlice / 10;
+  return !monitor_.out_of_time();
+}
+
+// True if conjugate steps bring the slopes down to the `goal` before they stall, and before a
+// Newton step is paid for.
+bool BlockDescent::try_conjugate(double level, double noise, double goal, double most_work) {
+  const double newton = set_.columns().gram_cost() * reluctance_ + newton_.cost(level);
+  double slope = conjugate_.begin(level);
+  double record = slope;
+  for (int idle = 0; spend(conjugate_.step_cost()) && slope > goal; ++idle) {
+    if (idle == kPatientSteps || credit_ >= newton || work_ >= most_work) break;
+    slope = conjugate_.step(goal);
+    if (slope < record / 2) {
+      record = slope;
+      idle = 0;
+    }
+  }
+  return conjugate_.finish(level, noise) && slope <= goal;
+}
+
 bool BlockDescent::minimize(double level, double accuracy, double objective, double most_work) {
   const HeldColumns& held = set_.columns();
   const double noise = kObjectiveRoundings * kEpsilon * objective;
@@ -96,25 +129,21 @@ bool BlockDescent::minimize(double level, double accuracy, double objective, dou
   reluctance_ = held.is_sparse() && accuracy > kRoughSweeps ? kRoughReluctance : 1;
   mixing_.forget();
   began_with_newton_ = try_newton(level, noise);
+  if (conjugate_.applies() && try_conjugate(level, noise, accuracy * level, most_work)) return true;
   double record = kInfinity;
   WorkingSet::Sweep how{level, kMoveRoundings * kEpsilon,
                         accuracy < kRelaxedBelow ? kSweepRelaxation : 1, false};
   for (int idle = 0, sweeps = 1; idle < kPatientSweeps && work_ < most_work; ++idle, ++sweeps) {
     before_ = set_.x();
     const double moved = set_.sweep(how);
-    const double cost = held.sweep_cost(held.uses_gram());
-    work_ += cost;
-    credit_ += cost;
+    const bool has_time = spend(held.sweep_cost(held.uses_gram()));
     if (moved <= accuracy * level && !how.skips_zeros) return true;
+    if (!has_time) return false;
     how.skips_zeros = !held.uses_gram() && sweeps % kSweepsPerWholeSweep != 0 &&
                       moved > kNearlyAccurate * accuracy * level;
     if (moved < record / 2) {
       record = moved;
       idle = 0;
-    }
-    if (work_ > next_poll_) {
-      next_poll_ = work_ + kSparseSlice / 10;
-      if (monitor_.out_of_time()) return false;
     }
     if (!try_newton(level, noise)) accelerate(level, noise);
   }

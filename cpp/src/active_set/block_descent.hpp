@@ -1,12 +1,13 @@
 #pragma once
 
+#include "active_set/conjugate_descent.hpp"
 #include "active_set/face_newton.hpp"
 #include "certificate/monitor.hpp"
 #include "linalg/anderson_shares.hpp"
 
 namespace l1magic {
 
-// Minimises the objective of a working set by sweeps, Anderson steps and Newton steps.
+// Minimises the objective of a working set by sweeps, and by Anderson, conjugate and Newton steps.
 class BlockDescent {
  public:
   BlockDescent(WorkingSet& set, Monitor& monitor);
@@ -23,10 +24,13 @@ class BlockDescent {
  private:
   bool try_newton(double level, double noise);
   void accelerate(double level, double noise);
+  bool try_conjugate(double level, double noise, double goal, double most_work);
+  bool spend(double cost);
 
   WorkingSet& set_;
   Monitor& monitor_;
   FaceNewton newton_;
+  ConjugateDescent conjugate_;
   bool began_with_newton_ = false;
   double work_ = 0;
   double began_at_ = 0;    // the work before the last call

@@ -20,6 +20,11 @@ constexpr double kLeavingScore = 0.9;
 constexpr double kIdleShare = 0.2;
 // The support at most doubles in a round, but this many groups may always join.
 constexpr Index kFirstGroups = 30;
+// Columns that number under half the rows are seldom nearly dependent, and cost less than the
+// surveys that they save. Up to there, so many groups may join, and so many for each in the
+// support.
+constexpr Index kBoldGroups = 200;
+constexpr Index kBoldGrowth = 3;
 // While the level stays, so many groups join for each that breaks the test.
 constexpr Index kJoinersPerViolator = 3;
 // A rough round leaves this share of the error with which it began, and at most of the weights.
@@ -135,7 +140,9 @@ GroupDescent::Demand GroupDescent::widen(double joining, bool is_new) {
   const Index support = std::count_if(blocks.begin(), blocks.end(),
                                       [&](const auto& block) { return !set_.is_zero(block); });
   const Index wanted = is_new ? length(found) : kJoinersPerViolator * demand.violators;
-  const Index count = std::min({length(found), wanted, std::max(kFirstGroups, support)});
+  const Index width = std::max<Index>(columns_.cols() / model_.direct->groups().count(), 1);
+  const Index bold = std::min(kBoldGroups + kBoldGrowth * support, columns_.rows() / (2 * width));
+  const Index count = std::min({length(found), wanted, std::max({kFirstGroups, support, bold})});
   std::partial_sort(found.begin(), found.begin() + count, found.end(), [](auto a, auto b) {
     return std::pair(b.score, a.group) < std::pair(a.score, b.group);
   });

@@ -16,6 +16,8 @@ class HeldColumns {
 
   Index size() const { return length(held_); }
   bool is_sparse() const { return sparse_ != nullptr; }
+  Index rows() const { return rows_; }
+  double entries() const { return entries_; }
   Index sides() const { return sides_; }
   Index column(Index slot) const { return held_[slot]; }
   // Each of these two must be followed by restart().
@@ -23,13 +25,16 @@ class HeldColumns {
   void keep(const Indices& slots);  // which rise
 
   void forward(In x, Out y) const;
-  void adjoint(In y, Out x) const;
+  void add_forward(In x, Out y) const;  // y += A x on one thread, for a sparse A
+  // For a sparse A, writes zero for the slots where `wanted` is zero, and does not read them.
+  void adjoint(In y, Out x, const double* wanted = nullptr) const;
   // The largest eigenvalue of the Gram matrix of `count` slots, roughly.
   double curvature(Index first, Index count);
 
   void restart(In residual);
   void residual(In x, Out r) const;
   Vector& state() { return state_; }
+  const Vector& state() const { return state_; }
   // A'r for `count` slots, and the change of state when their x falls by `fall`.
   void correlate(Index first, Index count, double* out) const;
   void move(Index first, Index count, const double* fall);
@@ -51,6 +56,7 @@ class HeldColumns {
   };
 
   Shift shift_in(const double* state, Index side) const;
+  void add_slots(In x, Index begin, Index end, double* y) const;
 
   const Columns& columns_;
   std::unique_ptr<PackedColumns> packed_;  // null for a dense A
@@ -66,6 +72,7 @@ class HeldColumns {
   Index gram_size_ = 0;
   bool uses_gram_ = false;
   Vector state_, scratch_;
+  mutable Matrix partial_sums_;
 };
 
 }  // namespace l1magic

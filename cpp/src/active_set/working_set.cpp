@@ -1,5 +1,7 @@
 #include "active_set/working_set.hpp"
 
+#include <utility>
+
 namespace l1magic {
 
 WorkingSet::WorkingSet(const Model& model, const Columns& columns)
@@ -89,6 +91,12 @@ Indices WorkingSet::keep(const Indices& blocks) {
   return slots;
 }
 
+void WorkingSet::note_slope(Block& scalar, double correlation, double value) const {
+  const bool is_barred = (correlation > 0 ? upper(scalar.first) : lower(scalar.first)) == 0;
+  scalar.slope = is_barred ? 0 : std::abs(correlation);
+  scalar.is_idle = value == 0;
+}
+
 // A scalar is shrunk and then clipped. Each of these two returns the square of its move.
 double WorkingSet::step_scalar(Block& block, const Sweep& how) {
   const double step = how.relaxation * block.step;
@@ -99,12 +107,8 @@ double WorkingSet::step_scalar(Block& block, const Sweep& how) {
   const double threshold = how.level * block.weight * step;
   double value = aim - std::clamp(aim, -threshold, threshold);
   if (ridge() > 0) value /= 1 + how.level * ridge() * step;
-  block.slope = std::abs(correlation);
-  if (lower_.size() > 0) {
-    value = std::clamp(value, lower_[i], upper_[i]);
-    if ((correlation > 0 ? upper_[i] : lower_[i]) == 0) block.slope = 0;
-  }
-  block.is_idle = value == 0;
+  if (lower_.size() > 0) value = std::clamp(value, lower_[i], upper_[i]);
+  note_slope(block, correlation, value);
   const double fall = x_[i] - value;
   if (square(fall) <= square(how.noise) * step && (value != 0 || fall == 0)) return 0;
   held_.move(i, 1, &fall);
@@ -171,7 +175,25 @@ bool WorkingSet::try_point(double level, double noise, In target, const Vector* 
     if (moves) held_.move(block.first, block.width, &fall_[begin]);
     rise += block.weight * ((vanishes ? 0 : std::sqrt(product(x_, x_))) - before);
   }
-  if (level * rise + held_.rise(saved_x_, saved_state_, x_) <= noise) return true;
+  return keep_if_lower(level * rise, noise);
+}
+
+bool WorkingSet::jump(double level, double noise, In target, In residual, In correlations) {
+  saved_x_ = std::exchange(x_, target);
+  saved_state_ = held_.state();
+  held_.restart(residual);
+  double rise = ridge() * (x_ - saved_x_).dot(x_ + saved_x_) / 2;
+  for (Index i = 0; i < x_.size(); ++i) {
+    rise += blocks_[i].weight * (std::abs(x_[i]) - std::abs(saved_x_[i]));
+  }
+  if (!keep_if_lower(level * rise, noise)) return false;
+  for (Index i = 0; i < x_.size(); ++i) note_slope(blocks_[i], correlations[i], x_[i]);
+  return true;
+}
+
+// Goes back to the saved point otherwise.
+bool WorkingSet::keep_if_lower(double penalty_rise, double noise) {
+  if (penalty_rise + held_.rise(saved_x_, saved_state_, x_) <= noise) return true;
   x_.swap(saved_x_);
   held_.state().swap(saved_state_);
   return false;

@@ -57,10 +57,15 @@ class WorkingSet {
   // Moves to `target`, less any change of sign and within the bounds, unless the objective would
   // rise by more than `noise`. The state at the target may be given, to save the products.
   bool try_point(double level, double noise, In target, const Vector* state = nullptr);
+  // The same for a point of scalars within the bounds, whose signs may change, given its residual
+  // and its correlations A'r.
+  bool jump(double level, double noise, In target, In residual, In correlations);
   // Marks x, and tries going on from the last mark by `share` of the way come since.
   void extrapolate(double level, double share);
 
  private:
+  bool keep_if_lower(double penalty_rise, double noise);
+  void note_slope(Block& scalar, double correlation, double value) const;
   double step_scalar(Block& block, const Sweep& how);
   double step_group(Block& block, const Sweep& how);
 

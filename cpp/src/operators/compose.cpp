@@ -7,6 +7,7 @@
 #include "operators/precision.hpp"
 #include "operators/repeats.hpp"
 #include "operators/selection.hpp"
+#include "operators/sparse_table.hpp"
 #include "operators/trait_rules.hpp"
 
 namespace l1magic {
@@ -26,6 +27,12 @@ class Scaled final : public BothPrecisions<Scaled, Operator> {
       dense_ = *inner_->dense();
       dense_->scale *= factor;
     }
+    const double vectors = real(rows() + cols());
+    if (dense_) {
+      remembers_ = real(rows()) * real(cols()) >= kRememberedDenseRatio * vectors;
+    } else if (const std::optional<SparseColumns> table = sparse_columns(*inner_)) {
+      remembers_ = cols() > rows() && table->starts[cols()] >= kRememberedSparseRatio * vectors;
+    }
   }
 
   // The factor goes on the shorter side, unless even that is too long to copy.
@@ -34,14 +41,16 @@ class Scaled final : public BothPrecisions<Scaled, Operator> {
   void multiply(const T* in, T* out, bool transposed) const {
     if constexpr (std::is_same_v<T, float>) {
       if (strains_single()) return detour_.multiply(*this, in, out, transposed);
-    } else if (transposed && dense_ && std::min(rows(), cols()) >= kLeastRememberedSide) {
+    } else if (transposed && remembers_) {
       return remembered_adjoint(in, out);
     }
     multiply_anew(in, out, transposed);
   }
 
-  // A method's last product is often the certificate's first.
-  static constexpr Index kLeastRememberedSide = 512;
+  // A method's last product is often the certificate's first. That is worth a copy of both vectors
+  // where a stored matrix has so many times their entries.
+  static constexpr double kRememberedDenseRatio = 256;
+  static constexpr double kRememberedSparseRatio = 8;
   void remembered_adjoint(const double* in, double* out) const {
     const Eigen::Map<const Vector> y(in, rows());
     if (last_y_.size() == 0 || last_y_ != y) {
@@ -108,6 +117,7 @@ class Scaled final : public BothPrecisions<Scaled, Operator> {
   }
 
   OperatorPtr inner_;
+  bool remembers_ = false;
   double factor_;
   std::function<void()> on_product_;
   std::optional<DenseView> dense_;
