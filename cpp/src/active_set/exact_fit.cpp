@@ -22,9 +22,9 @@ constexpr int kBalanceRounds = 25;
 
 class ExactFit {
  public:
-  ExactFit(const Context& context, Vector& x, Vector& residual)
-      : context_(context),
-        model_(context.model),
+  ExactFit(const Operator& a, const Vector& b, Vector& x, Vector& residual)
+      : a_(a),
+        largest_(max_abs(b)),
         x_(x),
         residual_(residual),
         y_(residual.size()),
@@ -32,37 +32,37 @@ class ExactFit {
         direction_(x.size()),
         inliers_(Grouping(residual.size())) {}
 
-  // True once the residuals have split cleanly into tiny and large.
-  bool trim(const Cholesky& gram) {
+  bool trim(const Cholesky& gram, Monitor& monitor) {
     const double first = median();
     for (double spread = first;
-         spread > kCleanSplit * first && spread > kRoundingSpread * max_abs(model_.b());) {
+         spread > kCleanSplit * first && spread > kRoundingSpread * largest_;) {
       mark_inliers(kTrimMedians * spread);
       fit_inliers(gram);
       const double next = median();
-      if (!(next < kUsefulTrim * spread) || context_.monitor.out_of_time()) return false;
+      if (!(next < kUsefulTrim * spread) || monitor.out_of_time()) return false;
       spread = next;
     }
     return true;
   }
 
-  void prove() {
-    mark_inliers(kInlierMedians * median() + kRoundingSpread * max_abs(model_.b()));
+  void prove(const Context& context) {
+    mark_inliers(kInlierMedians * median() + kRoundingSpread * largest_);
     Cholesky gram(x_.size());
-    WeightedGram(*model_.a(), WeightedGram::Side::kColumns)
+    WeightedGram(a_, WeightedGram::Side::kColumns)
         .assign(inliers_, Precision::kDouble, gram.matrix);
     if (!gram.factor()) return;
     // Any outlier too small to have shown yet stands out after a fit, and is then left out.
     for (int round = 0; round < kRefits; ++round) {
       fit_inliers(gram);
-      const double rounding = 64 * kEpsilon * max_abs(model_.b());
+      const double rounding = 64 * kEpsilon * largest_;
       if (inliers_.radial.cwiseProduct(residual_).lpNorm<Eigen::Infinity>() <= rounding) break;
       mark_inliers(kInlierMedians * median() + rounding);
     }
-    context_.certificate.offer_primal(x_, true);
-    if (!context_.certificate.holds() && balance(gram)) context_.certificate.offer_dual(y_);
-    context_.monitor.report(context_.certificate);
-    context_.monitor.step(x_);
+    context.certificate.offer_primal(x_, true);
+    if (!context.certificate.holds() && balance(gram, context.model.misfit()))
+      context.certificate.offer_dual(y_);
+    context.monitor.report(context.certificate);
+    context.monitor.step(x_);
   }
 
  private:
@@ -81,9 +81,9 @@ class ExactFit {
 
   // image = A inverse(gram) A' y
   void project(const Cholesky& gram) {
-    model_.a()->adjoint(y_, direction_);
+    a_.adjoint(y_, direction_);
     gram.solve(direction_);
-    model_.a()->forward(direction_, image_);
+    a_.forward(direction_, image_);
   }
 
   void fit_inliers(const Cholesky& gram) {
@@ -97,14 +97,14 @@ class ExactFit {
 
   // Looks for y with A'y = 0, at its limits on the outliers and within them elsewhere, by
   // projecting on the one and clipping a little inside the other.
-  bool balance(const Cholesky& gram) {
-    const RowSlopes slopes(model_.misfit());
+  bool balance(const Cholesky& gram, const MappedTerm& misfit) {
+    const RowSlopes slopes(misfit);
     const auto is_inlier = [&](Index i) { return inliers_.radial[i] > 0; };
     for (Index i = 0; i < y_.size(); ++i) y_[i] = is_inlier(i) ? 0 : slopes.at(i, residual_[i]);
     for (int round = 0; round < kBalanceRounds; ++round) {
       project(gram);
       y_ -= inliers_.radial.cwiseProduct(image_);
-      if (model_.misfit().f->largest_dual_scale(y_) >= 1 - 4 * kEpsilon) return true;
+      if (misfit.f->largest_dual_scale(y_) >= 1 - 4 * kEpsilon) return true;
       for (Index i = 0; i < y_.size(); ++i) {
         if (!is_inlier(i)) continue;
         y_[i] = std::clamp(y_[i], kInside * slopes.at(i, -1), kInside * slopes.at(i, 1));
@@ -113,8 +113,8 @@ class ExactFit {
     return false;
   }
 
-  const Context& context_;
-  const Model& model_;
+  const Operator& a_;
+  double largest_;  // of b
   Vector& x_;
   Vector& residual_;
   Vector y_, image_, direction_;
@@ -123,9 +123,13 @@ class ExactFit {
 
 }  // namespace
 
-void try_exact_fit(const Context& context, const Cholesky& gram, Vector& x, Vector& residual) {
-  ExactFit fit(context, x, residual);
-  if (fit.trim(gram)) fit.prove();
+bool trim_outliers(const Operator& a, const Vector& b, const Cholesky& gram, Vector& x,
+                   Vector& residual, Monitor& monitor) {
+  return ExactFit(a, b, x, residual).trim(gram, monitor);
+}
+
+void prove_exact_fit(const Context& context, Vector& x, Vector& residual) {
+  ExactFit(*context.model.a(), context.model.b(), x, residual).prove(context);
 }
 
 }  // namespace l1magic

@@ -10,7 +10,12 @@ namespace l1magic {
 class RowSlopes {
  public:
   explicit RowSlopes(const MappedTerm& misfit)
-      : weights_(misfit.form()->families[0].values), tilt_(misfit.form()->tilt) {}
+      : RowSlopes(misfit.form()->families[0].values, misfit.form()->tilt) {}
+  // Both are borrowed. The tilt may be empty.
+  RowSlopes(const Vector& weights, const Vector& tilt) : weights_(weights), tilt_(tilt) {}
+
+  const Vector& weights() const { return weights_; }
+  const Vector& tilt() const { return tilt_; }
 
   double at(Index i, double residual) const {
     return std::copysign(weights_[i], residual) + (tilt_.size() > 0 ? tilt_[i] : 0);

@@ -35,8 +35,9 @@ class Pinball final : public ConicFunction {
   double largest_dual_scale(In y) const override {
     double scale = kInfinity;
     for (Index i = 0; i < y.size(); ++i) {
-      const double limit = y[i] < 0 ? below_[i] : above_[i];
-      if (std::abs(y[i]) * scale > limit) scale = limit / std::abs(y[i]);
+      // The signs of y are too irregular to branch on.
+      if (y[i] * scale > above_[i]) scale = above_[i] / y[i];
+      if (-y[i] * scale > below_[i]) scale = below_[i] / -y[i];
     }
     return scale;
   }

@@ -8,6 +8,7 @@
 #include "linalg/kernels.hpp"
 #include "linalg/linked_blas.hpp"
 #include "linalg/parallel.hpp"
+#include "linalg/thin_kernels.hpp"
 
 namespace l1magic {
 namespace {
@@ -38,6 +39,7 @@ int column_chunks(MatrixIn a, Index columns_read) {
 // stream from memory, which the core's own threads do as fast as the BLAS's. Those would then spin,
 // and take cores from the loops over the rows.
 void thin_gemv(bool transpose, double alpha, MatrixIn stored, bool by_rows, In x, Out y) {
+  static_assert(blas::kThin <= ThinRows::kLongest);
   using Short = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, blas::kThin>;
   static constexpr Index kRows = 1024;  // whose part of x or y stays in the first-level cache
   const Index rows = by_rows ? stored.cols() : stored.rows();
@@ -51,7 +53,15 @@ void thin_gemv(bool transpose, double alpha, MatrixIn stored, bool by_rows, In x
     for (; first < end; first += kRows) {
       const Index count = std::min(kRows, end - first);
       const double* block = stored.data() + first * (by_rows ? stride : 1);
-      if (transpose && by_rows) {
+      if (by_rows && cols >= ThinRows::kShortest) {
+        const ThinKernels& thin = L1MAGIC_CHOSEN(kThinKernels);
+        if (transpose) {
+          thin.adjoint({block, stride, count, cols}, x.data() + first, more.data());
+          sum += more;
+        } else {
+          thin.forward({block, stride, count, cols}, factors.data(), &y[first]);
+        }
+      } else if (transpose && by_rows) {
         sum.noalias() += stored.middleCols(first, count) * x.segment(first, count);
       } else if (transpose) {
         simd.dots(x.data() + first, block, stride, cols, count, more.data());
@@ -68,6 +78,12 @@ void thin_gemv(bool transpose, double alpha, MatrixIn stored, bool by_rows, In x
   const Short total = parallel_reduce(rows, kStreamGrain / cols, part,
                                       [](const Short& u, const Short& v) { return Short(u + v); });
   if (transpose) y = alpha * total;
+}
+
+// Of a matrix held by rows. The core's kernels are quicker on these than a BLAS, however few.
+bool has_short_rows(MatrixIn stored) {
+  return stored.rows() >= ThinRows::kShortest && stored.rows() <= blas::kThin &&
+         stored.cols() > stored.rows();
 }
 
 // On a matrix beyond the caches. Along a column, each entry that is read brings a cache line.
@@ -129,7 +145,8 @@ void gemv(bool transpose, double alpha, MatrixIn a, In x, Out y) {
     return transpose ? dots_on_support(alpha, a, x, y) : gemv_by_columns(false, alpha, a, x, y);
   }
   if (is_thin(a.rows(), a.cols())) return thin_gemv(transpose, alpha, a, false, x, y);
-  if (is_thin(a.cols(), a.rows())) return thin_gemv(!transpose, alpha, a, true, x, y);
+  if (is_thin(a.cols(), a.rows()) || has_short_rows(a))
+    return thin_gemv(!transpose, alpha, a, true, x, y);
   if (suits_shared_caches(a)) return gemv_by_columns(transpose, alpha, a, x, y);
   y.setZero();
   if (fortran::usable(host_blas.dgemv, a)) {

@@ -72,10 +72,31 @@ Indices all_indices(Index size) {
   return indices;
 }
 
+namespace {
+
+// Selection through indices is slow, so of a long list only those stay that pass a limit read from
+// a sample. It is set for twice `count`, and is not used if it leaves too few.
+void drop_low_scores(Indices& candidates, In scores, Index count) {
+  constexpr Index kSampledAboveLimit = 64;
+  const Index stride = 2 * count / kSampledAboveLimit;
+  if (stride < 2 || 4 * count > length(candidates)) return;
+  std::vector<double> sample;
+  for (Index k = 0; k < length(candidates); k += stride) sample.push_back(scores[candidates[k]]);
+  const auto limit = sample.begin() + kSampledAboveLimit;
+  std::nth_element(sample.begin(), limit, sample.end(), std::greater<>());
+  Indices kept;
+  std::copy_if(candidates.begin(), candidates.end(), std::back_inserter(kept),
+               [&](Index i) { return scores[i] >= *limit; });
+  if (length(kept) >= count) candidates.swap(kept);
+}
+
+}  // namespace
+
 void keep_highest(Indices& candidates, In scores, Index count) {
   const auto higher = [&](Index a, Index b) {
     return scores[a] != scores[b] ? scores[a] > scores[b] : a < b;
   };
+  drop_low_scores(candidates, scores, count);
   if (count < length(candidates)) {
     std::nth_element(candidates.begin(), candidates.begin() + count, candidates.end(), higher);
     candidates.resize(count);

@@ -4,6 +4,7 @@
 #include "linalg/column_kernels.hpp"
 #include "linalg/deadline.hpp"
 #include "linalg/parallel.hpp"
+#include "linalg/thin_kernels.hpp"
 
 namespace l1magic {
 namespace {
@@ -81,10 +82,25 @@ bool has_few_columns(const DenseView& a) {
   return a.data != nullptr && a.cols <= blas::kThin && a.rows >= 4 * kThinBlockRows;
 }
 
+// The rows [first, end) of such a matrix, held by rows.
+void add_short_rows(const DenseView& a, In weights, Index first, Index end, double* sum) {
+  Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, blas::kThin, blas::kThin> part(a.cols,
+                                                                                          a.cols);
+  for (; first < end; first += kThinBlockRows) {
+    const ThinRows rows{a.data + first * a.cols, a.cols, std::min(kThinBlockRows, end - first),
+                        a.cols};
+    L1MAGIC_CHOSEN(kThinKernels)
+        .gram(rows, weights.size() > 0 ? weights.data() + first : nullptr, part.data());
+    Matrix::Map(sum, a.cols, a.cols).triangularView<Eigen::Lower>() += square(a.scale) * part;
+  }
+}
+
 // Adds a' diag(weights) a for such a matrix, a block of rows at a time. No weights are all ones.
 void add_thin(const DenseView& a, In weights, Matrix& parts, Matrix& out) {
   const int chunks = std::min(kMostParts, chunk_count(a.rows, kStreamGrain / 4 / a.cols));
   sum_by_chunks(a.rows, chunks, parts, out, [&](double* sum, Index first, Index end) {
+    if (a.row_major && a.cols >= ThinRows::kShortest)
+      return add_short_rows(a, weights, first, end, sum);
     const ColumnKernels& simd = column_kernels();
     // The rows, one column weighted, and its products.
     alignas(64) Eigen::Matrix<double, kThinBlockRows, blas::kThin + 2> block;

@@ -2,6 +2,7 @@
 
 #include "functions/functions.hpp"
 #include "linalg/parallel.hpp"
+#include "linalg/thin_kernels.hpp"
 #include "operators/compose.hpp"
 #include "operators/derived.hpp"
 #include "operators/norms.hpp"
@@ -74,6 +75,16 @@ OperatorPtr scaled_block(const OperatorPtr& a, const Vector& factors) {
   if (OperatorPtr table = scaled_table(a, factors)) return table;
   const DenseView* dense = a->dense();
   if (dense == nullptr) return adjoint_of(scaled_rows(adjoint_of(a), factors));
+  // Rows that fill a few registers are quick to multiply, and far quicker to pick out.
+  if (dense->row_major && a->cols() >= ThinRows::kShortest) {
+    const Vector scales = dense->scale * factors;
+    Matrix rows(a->cols(), a->rows());
+    parallel_for(a->rows(), kStreamGrain / a->cols(), [&](Index begin, Index end) {
+      rows.middleCols(begin, end - begin).noalias() =
+          scales.asDiagonal() * dense->stored().middleCols(begin, end - begin);
+    });
+    return std::make_shared<DenseOperator>(std::move(rows), true);
+  }
   Matrix copy(a->rows(), a->cols());
   constexpr Index kBlockRows = 64;  // of a matrix held by rows, which stay in cache
   const Index block = dense->row_major ? kBlockRows : a->rows();
