@@ -53,7 +53,8 @@ Handle sense(Indices shape, const IndexArray& picks,
 // Borrows the arrays, which must be canonical, for as long as the operator lives.
 Handle sparse(Index rows, Index cols, const IntArray& starts, const IntArray& indices,
               const Array& values, const std::optional<Array>& shifts,
-              const std::optional<Array>& profile) {
+              const std::optional<Array>& profile,
+              const std::optional<std::tuple<IntArray, IntArray, Array>>& by_rows) {
   SparseColumns columns{rows, cols, starts.data(), indices.data(), values.data()};
   if (shifts && profile) {
     if (shifts->size() != cols || profile->size() != rows) {
@@ -62,8 +63,13 @@ Handle sparse(Index rows, Index cols, const IntArray& starts, const IntArray& in
     columns.shifts = shifts->data();
     columns.profile = profile->data();
   }
-  return handle_of(
-      sparse_table(columns, hold(py::make_tuple(starts, indices, values, shifts, profile))));
+  SparseColumns transpose;
+  if (by_rows) {
+    const auto& [row_starts, row_indices, row_values] = *by_rows;
+    transpose = {cols, rows, row_starts.data(), row_indices.data(), row_values.data()};
+  }
+  return handle_of(sparse_table(
+      columns, hold(py::make_tuple(starts, indices, values, shifts, profile, by_rows)), transpose));
 }
 
 // The starts, indices and values of the transpose of a canonical matrix.

@@ -40,6 +40,7 @@ def sparse(
     values: RealArray,
     shifts: RealArray | None,
     profile: RealArray | None,
+    by_rows: tuple[Array, Array, RealArray] | None,
     /,
 ) -> Operator: ...
 def sparse_transpose(

@@ -17,17 +17,23 @@ void for_column_ranges(const SparseColumns& columns, const Body& body) {
   for_line_ranges(columns.starts, columns.cols, body);
 }
 
+SparseMap map_of_columns(const SparseColumns& a) {
+  return {a.rows, a.cols, a.starts[a.cols], a.starts, a.indices, a.values};
+}
+
 class SparseTable final : public Operator {
  public:
-  SparseTable(const SparseColumns& columns, std::shared_ptr<const void> owner, Vector norms = {})
+  SparseTable(const SparseColumns& columns, std::shared_ptr<const void> owner,
+              const SparseColumns& transpose, Vector norms = {})
       : Operator(columns.rows, columns.cols),
         columns_(columns),
+        transpose_(transpose),
         owner_(std::move(owner)),
         norms_(std::move(norms)) {}
 
   // Both ways sum each row in the same order.
   void forward(In x, Out y) const override {
-    if (has_rows_ && columns_.factors == nullptr) return multiply_transposed(map_of(rows_), x, y);
+    if (has_rows_ && columns_.factors == nullptr) return multiply_transposed(stored_rows(), x, y);
     y.setZero();
     double shift = 0;
     for (Index j = 0; j < cols(); ++j) {
@@ -92,8 +98,9 @@ class SparseTable final : public Operator {
  private:
   Index stored() const { return columns_.starts[cols()]; }
 
-  SparseMap as_stored() const {
-    return {rows(), cols(), stored(), columns_.starts, columns_.indices, columns_.values};
+  SparseMap as_stored() const { return map_of_columns(columns_); }
+  SparseMap stored_rows() const {
+    return transpose_.starts != nullptr ? map_of_columns(transpose_) : map_of(by_rows());
   }
 
   const SparseMatrix& by_rows() const {
@@ -110,7 +117,8 @@ class SparseTable final : public Operator {
   const SingleCopy::Entries& single() const {
     std::call_once(rounding_, [this] {
       single_ = single_sparse(columns_.factors != nullptr ? map_of(*sparse()->matrix) : as_stored(),
-                              map_of(by_rows()), 1);
+                              stored_rows(), 1);
+      has_rows_ = true;
     });
     return *single_;
   }
@@ -153,7 +161,7 @@ class SparseTable final : public Operator {
     return true;
   }
 
-  SparseColumns columns_;
+  SparseColumns columns_, transpose_;
   std::shared_ptr<const void> owner_;
   mutable Vector norms_;
   mutable std::once_flag measuring_, copying_, transposing_, rounding_;
@@ -204,8 +212,9 @@ double largest_entry_if_canonical(const SparseColumns& columns, Index stored) {
   return faulty ? kFaulty : size;
 }
 
-OperatorPtr sparse_table(const SparseColumns& columns, std::shared_ptr<const void> owner) {
-  return std::make_shared<SparseTable>(columns, std::move(owner));
+OperatorPtr sparse_table(const SparseColumns& columns, std::shared_ptr<const void> owner,
+                         const SparseColumns& transpose) {
+  return std::make_shared<SparseTable>(columns, std::move(owner), transpose);
 }
 
 OperatorPtr scaled_table(const OperatorPtr& a, const Vector& factors) {
@@ -215,7 +224,8 @@ OperatorPtr scaled_table(const OperatorPtr& a, const Vector& factors) {
   SparseColumns columns = table->columns();
   columns.factors = owner->second.data();
   return std::make_shared<SparseTable>(
-      columns, owner, a->squared_column_norms()->cwiseProduct(factors).cwiseProduct(factors));
+      columns, owner, SparseColumns(),
+      a->squared_column_norms()->cwiseProduct(factors).cwiseProduct(factors));
 }
 
 std::optional<SparseColumns> sparse_columns(const Operator& a) {

@@ -66,8 +66,9 @@ struct SparseColumns {
 double largest_entry_if_canonical(const SparseColumns& columns, Index stored);
 
 // `owner` keeps the arrays alive. The entries are copied and transposed only if sparse() is asked
-// for, which is null if there are shifts.
-OperatorPtr sparse_table(const SparseColumns& columns, std::shared_ptr<const void> owner);
+// for, which is null if there are shifts. Single products use the `transpose`, if that is at hand.
+OperatorPtr sparse_table(const SparseColumns& columns, std::shared_ptr<const void> owner,
+                         const SparseColumns& transpose = {});
 // a diag(factors) without a copy, if `a` is such a table; otherwise null.
 OperatorPtr scaled_table(const OperatorPtr& a, const Vector& factors);
 // Those of a table or of a SparseOperator.

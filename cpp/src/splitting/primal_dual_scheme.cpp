@@ -37,6 +37,9 @@ constexpr StepRule kCorrelatedTvRule{0.1, 1, 3, 0};
 // With squares, y settles quickly whatever the step, and a longer one shortens the proof.
 constexpr StepRule kSoftRelaxedRule{2, 2, 2, 0};
 constexpr StepRule kSoftTvRule{1.5, 2.5, 2, 0};
+// Under a row filter y goes further for the same change of x, and a long step is slow to even out
+// the flat regions of an image, on which the proof waits.
+constexpr double kFilteredSoftTvBias = 0.75;
 // A filtered back projection has streaks, which make x seem rougher by about this factor.
 constexpr double kStreakiness = 3;
 // The sweeps of a TV prox take about as long as the step's products, within these limits. One costs
@@ -95,7 +98,10 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
       back_project(parts[0].of(state));
     }
     first_step_ = rule_.first * (is_relaxed_ ? step_for(parts[0].of(state)) : plain_step());
-    if (metrics_[0].rows.gains.size() > 0) first_step_ /= kStreakiness;
+    if (metrics_[0].rows.gains.size() > 0) {
+      first_step_ /= kStreakiness;
+      if (tv_prox_ && is_soft()) rule_.bias = kFilteredSoftTvBias;
+    }
     if (root_.size() > 0) parts[0].of(state).array() /= root_.array();
     set_step(step_ > 0 ? step_ : first_step_);
     return state;
@@ -175,9 +181,8 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
  private:
   void choose_primal_prox() {
     const bool correlated = model_.misfit().correlated;
-    const bool is_soft = model_.misfit().is_euclidean() && model_.misfit().softness() > 0;
     if (const MappedTerm* tv = primal_term_) {
-      rule_ = correlated ? kCorrelatedTvRule : is_soft ? kSoftTvRule : kTvRule;
+      rule_ = correlated ? kCorrelatedTvRule : is_soft() ? kSoftTvRule : kTvRule;
       const Vector& y = context_.start.y;
       const bool is_exact = has_exact_prox(*tv, direct_);
       sweeps_ = correlated || is_exact ? kCorrelatedSweeps : sweeps_for(model_, *tv);
@@ -192,7 +197,7 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
     }
     const bool all_primal = length(model_.terms) == (primal_term_ != nullptr ? 2 : 1);
     rule_ = all_primal ? kDirectRule : kMappedRule;
-    if (is_relaxed_) rule_ = is_soft ? kSoftRelaxedRule : kRelaxedRule;
+    if (is_relaxed_) rule_ = is_soft() ? kSoftRelaxedRule : kRelaxedRule;
     if (primal_term_ != nullptr) {
       term_prox_.emplace(*primal_term_);
       return;
@@ -215,6 +220,7 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
   }
 
   bool is_direct(std::size_t k) const { return on_x_ && &duals_[k].term() == &*on_x_; }
+  bool is_soft() const { return model_.misfit().is_euclidean() && model_.misfit().softness() > 0; }
   double shares() const { return real(length(duals_)); }
   auto point(const State& image) const { return parts[0].of(root_.size() > 0 ? x_ : image); }
 

@@ -10,25 +10,31 @@ from .._backends import default_threads
 from .._types import Array, IndexArray, RealArray
 from ._algebra import LinearMap
 from ._layout import LARGEST, SMALLEST, Embedding, embed, require_range
-from ._sparse import checked_columns
+from ._sparse import Compressed, checked_sparse
 
 
 def native_sparse(
-    matrix: Any, name: str, shifts: RealArray | None = None, profile: RealArray | None = None
+    matrix: Any,
+    name: str,
+    shifts: RealArray | None = None,
+    profile: RealArray | None = None,
+    by_rows: Compressed | None = None,
 ) -> _core.Operator:
     """The core's operator on the arrays of a checked, real, compressed-column matrix."""
     if max(matrix.nnz, *matrix.shape) >= 2**31:
         raise ValueError(f"{name} is too large for 32-bit indices; pass an operator")
     rows, cols = matrix.shape
-    return _core.sparse(rows, cols, matrix.indptr, matrix.indices, matrix.data, shifts, profile)
+    arrays = matrix.indptr, matrix.indices, matrix.data
+    return _core.sparse(rows, cols, *arrays, shifts, profile, by_rows)
 
 
 class MatrixMap(LinearMap):
-    """A dense or compressed-column matrix."""
+    """A dense or compressed-column matrix, and the same by rows if it came so."""
 
-    def __init__(self, matrix: Any, name: str) -> None:
+    def __init__(self, matrix: Any, name: str, by_rows: Compressed | None = None) -> None:
         super().__init__(name, matrix.shape)
         self.matrix = matrix
+        self._by_rows = by_rows
         self.is_complex = matrix.dtype.kind == "c"
         self._natives: dict[Embedding, _core.Operator] = {}
 
@@ -84,7 +90,8 @@ class MatrixMap(LinearMap):
         if embedding not in self._natives:
             matrix = self._embedded(embedding)
             if not isinstance(matrix, np.ndarray):
-                native = native_sparse(matrix, self.name)
+                by_rows = self._by_rows if matrix is self.matrix else None
+                native = native_sparse(matrix, self.name, by_rows=by_rows)
             else:
                 native = _core.dense(matrix, embedding.complex_in)
                 # The core needs the norms anyway, so this check costs no pass of its own.
@@ -96,6 +103,7 @@ class MatrixMap(LinearMap):
 
 def matrix_map(matrix: Any, name: str) -> MatrixMap:
     if not isinstance(matrix, np.ndarray) and scipy.sparse.issparse(matrix):
-        return MatrixMap(checked_columns(matrix, name), name)
+        columns, by_rows = checked_sparse(matrix, name)
+        return MatrixMap(columns, name, by_rows)
     array = _checks.numeric(matrix, name)
     return MatrixMap(array if array.flags.forc else np.ascontiguousarray(array), name)

@@ -16,6 +16,9 @@ from .._backends import default_threads
 from .._types import Array
 from ._layout import LARGEST, SMALLEST, require_range
 
+# The starts, indices and values of a sparse matrix.
+Compressed = tuple[Array, Array, Array]
+
 
 class _MalformedError(Exception):
     pass
@@ -143,10 +146,18 @@ def _read_only_columns(matrix: Any) -> Any:
     return columns
 
 
-def checked_columns(matrix: Any, name: str) -> Any:
-    """Canonical compressed columns of finite doubles: a view that cannot be written, or a copy."""
-    if _is_ready(matrix):
-        return _read_only_columns(matrix)
+def checked_sparse(matrix: Any, name: str) -> tuple[Any, Compressed | None]:
+    """Canonical compressed columns of finite doubles: a view that cannot be written, or a copy.
+
+    Then the matrix's own arrays, if they hold the same by rows.
+    """
+    if not _is_ready(matrix):
+        return _checked_copy(matrix, name), None
+    by_rows = (matrix.indptr, matrix.indices, matrix.data) if matrix.format == "csr" else None
+    return _read_only_columns(matrix), by_rows
+
+
+def _checked_copy(matrix: Any, name: str) -> Any:
     require_well_formed(matrix, name)
     if matrix.format == "lil" and not (matrix.rows.flags.writeable and matrix.data.flags.writeable):
         matrix = copy.deepcopy(matrix)  # SciPy's conversion refuses to read it otherwise
