@@ -146,6 +146,8 @@ def compare(instance: Instance) -> dict[str, float]:
     times = {"auto": least_time(instance, "auto", AUTO_SECONDS)}
     for method in METHODS:
         times[method] = least_time(instance, method, min(1.5 * min(times.values()), AUTO_SECONDS))
+    # The first to run meets cold caches, which doubles a time under a millisecond.
+    times["auto"] = min(times["auto"], least_time(instance, "auto", AUTO_SECONDS))
     return times
 
 

@@ -134,3 +134,46 @@ def test_upper_quantile_of_noise_that_grows_with_a_column():
     r = A @ result.x - b
     assert routes(result) == ["working set of rows"]
     check(result, np.maximum(-0.9 * r, 0.1 * r).sum(), best_quantile_loss(A, b, 0.9))
+
+
+def long_table(rng, rows, columns):
+    """An intercept, a size in its own units, and flags."""
+    size = rng.lognormal(0, 0.7, rows)
+    return np.c_[np.ones(rows), 1e3 * size, rng.random((rows, columns - 2)) < 0.2], size
+
+
+def assert_fit_proved(A, b, q, result):
+    """By weak duality, since a linear program of this length takes seconds."""
+    r, y = A @ result.x - b, result.dual
+    assert routes(result) == ["working set of rows"]
+    assert (np.abs(A.T @ y) <= 1e-9 * np.abs(A).sum(0)).all()
+    assert y.max() <= q * (1 + 1e-12)
+    assert y.min() >= (q - 1) * (1 + 1e-12)
+    check(result, np.maximum(-q * r, (1 - q) * r).sum(), b @ y / (1 - 1e-12))
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("columns", [5, 8, 13, 32, 35])
+def test_a_long_fit_starts_on_a_sample(columns, order):
+    rng = np.random.default_rng(columns)
+    A, size = long_table(rng, 20_000, columns)
+    A, b = np.asarray(A, order=order), size**2 * rng.lognormal(0, 0.3, len(A))
+    result = lm.solve(A, b, misfit=lm.misfits.Quantile(0.8))
+    assert_fit_proved(A, b, 0.8, result)
+    assert result.matvecs <= 30
+
+
+def test_a_long_fit_with_a_flag_too_rare_for_a_sample():
+    rng = np.random.default_rng(0)
+    A, size = long_table(rng, 20_000, 10)
+    A[3:, -1], A[:3, -1] = 0, 1
+    b = size + 50 * A[:, -1] + rng.standard_t(2, len(A))
+    assert_fit_proved(A, b, 0.3, lm.solve(A, b, misfit=lm.misfits.Quantile(0.3)))
+
+
+def test_a_long_code_is_decoded_exactly_from_a_sample():
+    rng = np.random.default_rng(0)
+    A, x = rng.standard_normal((20_000, 12)), rng.standard_normal(12)
+    result = lm.l1decode(A, A @ x + 10 * rng.standard_normal(len(A)) * (rng.random(len(A)) < 0.1))
+    assert result.converged
+    np.testing.assert_allclose(result.x, x, atol=1e-13)

@@ -1,9 +1,12 @@
 // Every kernel, on every instruction set that this CPU runs, against a plain loop.
 #include <array>
 #include <bitset>
+#include <numeric>
 
 #include "l1magic/linalg/backends.hpp"
 #include "linalg/kernels.hpp"
+#include "linalg/thin_kernels.hpp"
+#include "linalg/vectors.hpp"
 #include "support.hpp"
 
 namespace l1magic::test {
@@ -36,6 +39,46 @@ TEST_P(Kernel, Dot) {
     double expected = 0;
     for (Index i = 1; i <= n; ++i) expected += x[i] * y[i];
     EXPECT_NEAR(kernels().dot(x.data() + 1, y.data() + 1, n), expected, 1e-12) << n;
+  }
+}
+
+TEST_P(Kernel, ThinRows) {
+  const ThinKernels& thin = L1MAGIC_CHOSEN(kThinKernels);
+  for (Index n = ThinRows::kShortest; n <= ThinRows::kLongest; ++n) {
+    for (const Index count : {1, 8, 21}) {
+      const Matrix padded = noise(n + 1, count, 1);
+      const Matrix transpose = padded.bottomRows(n);
+      const ThinRows rows{padded.data() + 1, n + 1, count, n};
+      const Vector x = noise(n, 2);
+      const Vector y = noise(count, 3);
+      Vector image(count);
+      thin.forward(rows, x.data(), image.data());
+      EXPECT_TRUE(near(image, times(transpose.transpose(), x), 1e-14)) << n;
+      image.resize(n);
+      thin.adjoint(rows, y.data(), image.data());
+      EXPECT_TRUE(near(image, times(transpose, y), 1e-14)) << n;
+      Matrix gram = Matrix::Zero(n, n);
+      thin.gram(rows, y.data(), gram.data());
+      gram -= times(transpose * y.asDiagonal(), transpose.transpose());
+      for (Index j = 0; j < n; ++j) EXPECT_LT(max_abs(gram.col(j).tail(n - j)), 1e-13) << n;
+    }
+  }
+}
+
+TEST(KeepHighest, AgreesWithASortWhateverItsSampleSees) {
+  constexpr Index kSize = 5000;
+  constexpr Index kCount = 320;  // so that every tenth score is sampled
+  for (const double lift : {0.0, 9.0, -9.0}) {
+    Vector scores = (8 * noise(kSize, 1)).array().round() / 8;
+    for (Index i = 0; i < kSize; i += 10) scores[i] += lift;
+    Indices kept(kSize);
+    std::iota(kept.begin(), kept.end(), 0);
+    Indices sorted = kept;
+    std::stable_sort(sorted.begin(), sorted.end(),
+                     [&](Index a, Index b) { return scores[a] > scores[b]; });
+    sorted.resize(kCount);
+    keep_highest(kept, scores, kCount);
+    EXPECT_EQ(kept, sorted) << lift;
   }
 }
 
@@ -261,7 +304,7 @@ TEST_P(Kernel, TvCorrect) {
 
 TEST_P(Kernel, TvAscend) {
   for (const Index n : kLengths) {
-    for (Index count = 1; count <= 4; ++count) {
+    for (Index count = 1; count <= 7; ++count) {
       DualImages images(n, count);
       Eigen::VectorXf weights = uniform(images.end, 0, 3, 5).cast<float>();
       for (Index i = 0; i < images.end; i += 5) weights[i] = 0;

@@ -17,6 +17,7 @@ constexpr double kGemmEntryCost = 0.12;        // a multiply-add of a tuned matr
 constexpr double kGramEntryCost = 8;           // to write an entry on both sides of the diagonal
 constexpr double kCachedGramEntries = 100000;  // of a matrix that stays in the second-level cache
 constexpr Index kFewGramColumns = 8;           // for which calling the BLAS does not pay
+constexpr Index kFewGramProducts = 2000000;    // which take less time than waking its threads
 constexpr Index kMostGramSlots = 4000;         // 128 MB, and as much for a factor
 // A step converges if the curvature is over half the truth, which these steps all but ensure.
 constexpr int kCurvatureSteps = 6;
@@ -286,7 +287,7 @@ void HeldColumns::use_gram() {
   }
   if (sparse_ != nullptr) {
     packed_->write_gram(known, gram_);
-  } else if (count <= kFewGramColumns) {
+  } else if (count <= kFewGramColumns || count * size() * rows_ <= kFewGramProducts) {
     for (Index slot = known; slot < size(); ++slot) {
       simd_.dots(&dense_(0, slot), dense_.data(), rows_, slot + 1, rows_, &gram_(0, slot));
     }

@@ -62,7 +62,7 @@ constexpr Index kMostRoughEntries = 50000000;  // 200 MB of columns in single pr
 // An equality's support this near the number of rows changes one entry at a time, and from this
 // many rows a dense method does better.
 constexpr double kCrowdedSupport = 0.9;
-constexpr Index kCrowdedRows = 400;
+constexpr Index kCrowdedRows = 100;
 // The faces' closed forms may raise lambda by this factor at a time, and agree to the second.
 constexpr double kLargestFaceRise = 4;
 constexpr double kSameLambda = 1e-12;

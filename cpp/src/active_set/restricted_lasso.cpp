@@ -10,7 +10,8 @@ namespace {
 // An entry of a solve with the face that is under this share of the largest is rounding.
 constexpr double kNegligiblePivot = 1e-9;
 
-constexpr Index kLargeFace = 200;  // whose solves take far longer than reading the clock
+constexpr double kScoringCost = 30;  // of a column, in the units of product_cost
+constexpr Index kLargeFace = 200;    // whose solves take far longer than reading the clock
 
 // Each column enters and leaves a few times at most, unless rounding makes the method cycle.
 Index most_rounds(Index columns) { return 100 + 10 * columns; }
@@ -131,7 +132,7 @@ bool RestrictedLasso::descend_on_face(double lambda) {
       target[i] = columns_.correlation()[members[i]] - lambda * target[i];
     }
     face_.solve(target);
-    work_ += square(real(face_.size()));
+    work_ += real(face_.size()) * (real(face_.size()) + 2 * kScoringCost);
     const auto reach = [&](Index i) {
       const double value = x_[members[i]];
       return face_sign(i) * target[i] < 0 ? value / (value - target[i]) : kInfinity;
@@ -186,6 +187,7 @@ bool RestrictedLasso::minimize(double lambda, double slack, double max_work, boo
   for (Index round = 0; round < most_rounds(columns_.size()) && work_ < max_work; ++round) {
     changed = descend_on_face(lambda) || changed;
     refresh_gradient();
+    work_ += kScoringCost * real(columns_.size());
     candidates_.clear();
     for (Index slot = 0; slot < columns_.size(); ++slot) {
       if (in_face_[slot]) continue;

@@ -119,10 +119,14 @@ DualBound::Scaled DualBound::best_scale(In y, In q, double linear) const {
   const double scale = curved ? std::clamp(slope / bend, 0.0, limit) : slope > 0 ? furthest : 0;
   const double bound = value(scale);
   if (!needs_search_) return {scale, bound};
-  // A method's guess is right near the scale one.
+  // A method's guess is right near the scale one, and at the end nearer than the search comes.
   const double found =
       search_maximum(value, std::min(limit, 2 * std::max(curved ? scale : 1, 1.0)));
-  return value(found) > bound ? Scaled{found, value(found)} : Scaled{scale, bound};
+  Scaled best{scale, bound};
+  for (const double other : {found, probe}) {
+    if (const double higher = value(other); higher > best.bound) best = {other, higher};
+  }
+  return best;
 }
 
 // Scaling by the one worst entry wastes the rest. This tells whether that alone keeps the bound

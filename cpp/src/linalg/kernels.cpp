@@ -249,6 +249,8 @@ void tv_ascend(const DualComponent* group, Size count, const float* weights, flo
   if (count == 2) return tv_ascend_fused<0, 1>(group, weights, step, momentum, begin, end);
   if (count == 3) return tv_ascend_fused<0, 1, 2>(group, weights, step, momentum, begin, end);
   if (count == 4) return tv_ascend_fused<0, 1, 2, 3>(group, weights, step, momentum, begin, end);
+  if (count == 6)
+    return tv_ascend_fused<0, 1, 2, 3, 4, 5>(group, weights, step, momentum, begin, end);
   for (Size first = begin; first < end; first += kBlock) {
     const Size n = smaller(kBlock, end - first);
     float factor[kBlock];

@@ -20,7 +20,7 @@ class Wavefront {
       : size_(size),
         reach_(reach),
         chunks_(chunk_count(size, std::max(kGrain, 2 * reach))),
-        depth_(std::max<Index>(kCacheBytes / (bytes * reach), 1)) {
+        depth_(depth_in_cache(bytes * reach)) {
     // Fewer, taller chunks leave room for more sweeps at once.
     chunks_ = std::min(chunks_,
                        std::max(chunk_count(size, 2 * reach * std::min(depth_, kAmpleDepth)), 2));
@@ -71,6 +71,17 @@ class Wavefront {
   static constexpr int kAmpleChunks = 32;
   // Leaves room to spare in a second-level cache of 1 MB. The result does not depend on it.
   static constexpr Index kCacheBytes = 600000;
+
+  // The planes of a volume may not fit that. A thread's share of the third level then has to do.
+  static constexpr Index kFewSweeps = 3;
+  static constexpr Index kSharedCacheBytes = 10000000;
+
+  static Index depth_in_cache(Index bytes_of_a_sweep) {
+    const Index near = kCacheBytes / bytes_of_a_sweep;
+    return near >= kFewSweeps
+               ? near
+               : std::clamp<Index>(kSharedCacheBytes / bytes_of_a_sweep, 1, kAmpleDepth);
+  }
 
   Index size_, reach_;
   int chunks_;

@@ -9,8 +9,6 @@ namespace {
 
 // The channels of a complex colour image, and a few more.
 constexpr Index kFewImages = 16;
-// Longer ones are let go, at the price of two more products in each repair.
-constexpr double kMostKeptBytes = 32e6;
 
 }  // namespace
 
@@ -31,11 +29,11 @@ OperatorPtr images_of(const OperatorPtr& k, const OperatorPtr& basis) {
   return std::make_shared<DenseOperator>(std::move(entries));
 }
 
-ConstantImages::ConstantImages(OperatorPtr k, OperatorPtr basis)
+ConstantImages::ConstantImages(OperatorPtr k, OperatorPtr basis, double most_kept_bytes)
     : k_(std::move(k)), basis_(std::move(basis)), images_(images_of(k_, basis_)) {
   if (images_->dense() == nullptr) return;
   squared_norms_ = *images_->squared_column_norms();
-  if (8 * real(images_->rows()) * real(images_->cols()) <= kMostKeptBytes) return;
+  if (8 * real(images_->rows()) * real(images_->cols()) <= most_kept_bytes) return;
   Cholesky gram(images_->cols());
   WeightedGram(*images_, WeightedGram::Side::kColumns).assign_unweighted(gram.matrix);
   if (!(squared_norms_.minCoeff() > 0) || !gram.factor()) return;

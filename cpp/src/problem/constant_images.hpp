@@ -14,7 +14,10 @@ OperatorPtr images_of(const OperatorPtr& k, const OperatorPtr& basis);
 
 class ConstantImages {
  public:
-  ConstantImages(OperatorPtr k, OperatorPtr basis);
+  // Longer images are let go, at the price of two more products in each repair.
+  static constexpr double kMostKeptBytes = 32e6;
+
+  ConstantImages(OperatorPtr k, OperatorPtr basis, double most_kept_bytes = kMostKeptBytes);
 
   const Operator& basis() const { return *basis_; }
   // Whether K is known to take column c of N to zero.

@@ -22,14 +22,15 @@ constexpr double kColumnSetShare = 0.45;
 constexpr double kFirstOrderShare = 0.5;
 constexpr double kHalpernShare = 0.7;
 constexpr double kLastResortShare = 5;
-constexpr double kLeastActiveSetTime = kBriefly / 5;  // however quick Newton steps would be
+constexpr double kLeastActiveSetTime = kBriefly / 10;  // however quick Newton steps would be
 // Newton steps quicker than these leave nothing for a column set or Halpern iteration to gain.
 constexpr double kLeastColumnSetInterior = kBriefly / 10;
 constexpr double kLeastHalpernInterior = kSeconds / 10;
 constexpr double kLeastLastResort = 20 * kBriefly;  // however quickly they failed
 // Newton steps on a working set of columns are about this many times quicker than the estimate.
 constexpr double kSiftedSaving = 2;
-// A step reads a complex matrix's real form only by half, and once.
+// FISTA reads a dense matrix once a step, and a complex one's real form only by half.
+constexpr double kDenseSaving = 1.7;
 constexpr double kComplexDenseSaving = 2.5;
 
 // Counts of first-order steps. An active set that takes longer than the first has lost its edge; a
@@ -47,7 +48,7 @@ constexpr Index kTallAspect = 4;
 // The least and most that each method is given, and how many it makes before it may call a stall.
 constexpr Index kMostAcceleratedSteps = 20000;
 constexpr Index kAcceleratedPatience = 500;
-constexpr Index kFewestTvSteps = 150;
+constexpr Index kFewestTvSteps = 110;
 constexpr Index kTvPatience = 300;
 constexpr Index kFewestHalpernSteps = 50;
 constexpr Index kLeastHalpernPatience = 1500;
@@ -191,8 +192,8 @@ Allowance allow_accelerated(const Situation& now) {
   if (now.options.tolerance > kSupportTolerance && allow_relaxed(now).time > 0) return {};
   const bool homotopy_has_failed = now.options.method == Method::kAuto && homotopy_applies(model) &&
                                    a.sparse() == nullptr && allow_homotopy(now).time > 0;
-  const bool complex_dense = a.dense() != nullptr && model.direct->groups().width() == 2;
-  const double time = first_order_time(now) * (complex_dense ? kComplexDenseSaving : 1);
+  const double saving = model.direct->groups().width() == 2 ? kComplexDenseSaving : kDenseSaving;
+  const double time = first_order_time(now) * (a.dense() != nullptr ? saving : 1);
   const double fewest = a.rows() >= kTallAspect * a.cols() ? kFewestTallSteps : kFewestSteps;
   return when(!homotopy_has_failed && time >= fewest * now.costs.step(), time,
               "a Euclidean misfit, and penalties with a cheap prox");

@@ -1,0 +1,65 @@
+"""Lassos on tables of counts, whose working sets are large enough for conjugate steps."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+import l1magic as lm
+from l1magic.estimators import Lasso
+from l1magic.penalties import L1, Ridge
+
+ROWS, WORDS = 1500, 6000
+
+
+@pytest.fixture(scope="module")
+def text():
+    """Words by Zipf's law, of which some always come in pairs and some never come."""
+    rng = np.random.default_rng(0)
+    rows = np.arange(ROWS).repeat(300)
+    words = ((WORDS - 100.0) ** rng.random(rows.size)).astype(int)
+    A = scipy.sparse.csc_array((np.ones(rows.size), (rows, words)), shape=(ROWS, WORDS - 50))
+    A.data = np.minimum(A.data, 2)
+    A = scipy.sparse.hstack([A, A[:, 100:150]], format="csc")
+    truth = rng.normal(0.3, 0.4, WORDS) * (rng.random(WORDS) < 0.7)
+    return A, A @ truth + rng.standard_normal(ROWS)
+
+
+def steepest_slope(A, b, x, weights, ridge=0, lower=-np.inf, upper=np.inf):
+    """The fastest that the objective falls along any one entry: zero at the optimum."""
+    pull = A.T @ (b - A @ x) - ridge * x
+    rising = np.where(x < upper, pull - np.where(x >= 0, weights, -weights), 0)
+    falling = np.where(x > lower, np.where(x > 0, weights, -weights) - pull, 0)
+    return max(rising.max(), falling.max())
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-11])
+@pytest.mark.parametrize("ridge", [0, 5])
+@pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, np.inf), (-0.3, 0.5)])
+def test_the_optimality_conditions_hold(text, bounds, ridge, tol):
+    A, b = text
+    lam, weights = 30.0, np.random.default_rng(1).uniform(0.5, 1.5, WORDS)
+    weights[[1, 20, 300]] = 0
+    penalty = [L1(lam, weights=weights), *([Ridge(ridge)] if ridge else [])]
+    result = lm.solve(A, b, penalty, bounds=bounds, tol=tol)
+    assert result.converged
+    assert [line.split(":")[0] for line in result.plan] == ["working set of groups"]
+    assert np.diff(A.indptr)[result.x != 0].sum() > 65_536  # from which the steps are taken
+    assert bounds[0] <= result.x.min() <= result.x.max() <= bounds[1]
+    assert steepest_slope(A, b, result.x, lam * weights, ridge, *bounds) <= 20 * tol * lam
+
+
+def test_an_intercept_centres_the_table_in_place(text):
+    A, b = text
+    fit = Lasso(alpha=30 / ROWS, tol=1e-8).fit(A, b + 7)
+    rest = b + 7 - fit.intercept_
+    assert (rest - A @ fit.coef_).mean() == pytest.approx(0, abs=1e-10)
+    assert steepest_slope(A, rest, fit.coef_, 30.0) <= 1e-5
+
+
+def test_neither_threads_nor_the_layout_change_the_answer(text):
+    A, b = text
+    # No Newton step is bought for this tol: its BLAS would round by its thread count.
+    x = lm.lasso(A, b, 30, bounds=(0, None), tol=1e-2, threads=1).x
+    np.testing.assert_array_equal(
+        lm.lasso(A.tocsr(), b, 30, bounds=(0, None), tol=1e-2, threads=3).x, x
+    )
