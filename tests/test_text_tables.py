@@ -58,8 +58,10 @@ def test_an_intercept_centres_the_table_in_place(text):
 
 def test_neither_threads_nor_the_layout_change_the_answer(text):
     A, b = text
-    # No Newton step is bought for this tol: its BLAS would round by its thread count.
-    x = lm.lasso(A, b, 30, bounds=(0, None), tol=1e-2, threads=1).x
-    np.testing.assert_array_equal(
-        lm.lasso(A.tocsr(), b, 30, bounds=(0, None), tol=1e-2, threads=3).x, x
-    )
+    # Later rounds buy a Newton step, whose BLAS rounds by its thread count.
+    with pytest.warns(lm.ConvergenceWarning):
+        one, three = (
+            lm.lasso(table, b, 30, bounds=(0, None), max_iter=5, threads=threads)
+            for table, threads in ((A, 1), (A.tocsr(), 3))
+        )
+    np.testing.assert_array_equal(one.x, three.x)

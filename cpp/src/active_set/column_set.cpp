@@ -58,14 +58,17 @@ class ColumnSet {
 
   void run(double budget) {
     choose_start();
+    const double overdraft = budget;
     for (bool exact = false; !context_.finished();) {
       const Index held = length(held_);
       const Index wanted = widen();
       if (wanted == 0 && (exact || held == 0)) break;
       exact = real(wanted) <= kFewMissing * real(held);
       const Indices entries = groups_.entries_of(held_);
-      budget -= subproblem_cost(*model_.a(), real(length(entries)));
-      if (!(budget > 0)) break;
+      const double cost = subproblem_cost(*model_.a(), real(length(entries)));
+      // An exact solve is likely to be the last, and may overdraw.
+      if (!(cost < budget + (exact ? overdraft : 0))) break;
+      budget -= cost;
       solve_on(entries, exact ? kExactShare * tolerance_ : std::max(tolerance_, kRoughTolerance));
       if (exact) offer();
       if (!exact) context_.certificate.offer_primal(x_);

@@ -63,6 +63,10 @@ constexpr Index kMostRoughEntries = 50000000;  // 200 MB of columns in single pr
 // many rows a dense method does better.
 constexpr double kCrowdedSupport = 0.9;
 constexpr Index kCrowdedRows = 100;
+// Between columns this nearly parallel, the path to an equality turns many times over, while Newton
+// steps are no more than usual. It then gets this share of its time.
+constexpr double kHighCoherence = 0.99;
+constexpr double kCoherentShare = 0.5;
 // The faces' closed forms may raise lambda by this factor at a time, and agree to the second.
 constexpr double kLargestFaceRise = 4;
 constexpr double kSameLambda = 1e-12;
@@ -354,6 +358,9 @@ class Homotopy {
     choose_columns(lambda_, kRoughNearMiss, length(support), [&](Index j) { return x_[j] != 0; });
     chosen_.insert(chosen_.begin(), support.begin(), support.end());
     lasso_.add(chosen_, x_);
+    if (misfit_.is_equality() && lasso_.columns().coherence() > kHighCoherence) {
+      budget_ *= kCoherentShare;
+    }
     while (lambda_ > kLowestExactShare * first_lambda_) {
       const bool arrived = solve_restricted();
       if (stuck_) return;

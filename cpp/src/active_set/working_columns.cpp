@@ -69,6 +69,17 @@ void WorkingColumns::assign(const Indices& slots, const Indices& columns) {
   }
 }
 
+double WorkingColumns::coherence() const {
+  const Vector inverse_norms =
+      gram_.diagonal().head(size()).cwiseMax(square(kEpsilon)).cwiseSqrt().cwiseInverse();
+  double largest = 0;
+  for (Index j = 1; j < size(); ++j) {
+    const auto products = gram_.col(j).head(j).cwiseAbs().cwiseProduct(inverse_norms.head(j));
+    largest = std::max(largest, inverse_norms[j] * products.maxCoeff());
+  }
+  return largest;
+}
+
 void WorkingColumns::combine(const Indices& slots, In coefficients, Out out) const {
   out.setZero();
   parallel_for(out.size(), std::max<Index>(256, 4 * kStreamGrain / (length(slots) + 1)),

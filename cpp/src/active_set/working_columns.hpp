@@ -20,6 +20,7 @@ class WorkingColumns {
   void append(const Indices& columns);
 
   const Matrix& gram() const { return gram_; }  // its leading size() rows and columns
+  double coherence() const;                     // the largest cosine between two columns
   const Vector& correlation() const { return correlation_; }
   // out = sum of coefficients[k] times the column in slots[k]
   void combine(const Indices& slots, In coefficients, Out out) const;
