@@ -2,6 +2,7 @@
 
 #include "certificate/exact_zero.hpp"
 #include "certificate/goals.hpp"
+#include "linalg/memory.hpp"
 #include "linalg/planar.hpp"
 
 namespace l1magic {
@@ -223,8 +224,8 @@ void Certificate::offer_dual_in_place(Out y, In q, int rounds) {
   bound_ = bound;
   charged_at_ = norm(best_.x);
 
-  best_.y.resize(y.size());
-  best_.q.resize(trial_q.size());
+  make_room(best_.y, y.size());
+  make_room(best_.q, trial_q.size());
   convert(y, best_.y);
   convert(trial_q, best_.q);
   for (Index j = 0; j < prices_.size(); ++j) {

@@ -8,8 +8,11 @@
 namespace l1magic {
 namespace {
 
-// Tightening seldom shrinks the multipliers' overstep by more than this factor.
+// Tightening seldom shrinks the multipliers' overstep by more than so much for each of its rounds,
+// within these limits.
+constexpr double kLeastReach = 10;
 constexpr double kTighteningReach = 30;
+constexpr double kReachOfARound = 0.6;
 // A repair that leaves less than this share of y has left only rounding.
 constexpr double kLeastShareOfGuess = 1e-6;
 // Below these a multiplier's square underflows in single and in double precision.
@@ -193,7 +196,8 @@ DualBound::Scaled DualBound::tighten(Out y, Out q, In slope, In x, double leftov
   // The bound is concave in the scale, so it meets the goal no later than this chord does.
   const double unscaled = linear - conjugates(y, q, 1);
   const double scale = 1 - (1 - best.scale) * (unscaled - effort.goal) / (unscaled - best.bound);
-  if (1 - best.scale > kTighteningReach * (1 - scale)) return best;
+  const double reach = std::clamp(kReachOfARound * effort.rounds, kLeastReach, kTighteningReach);
+  if (1 - best.scale > reach * (1 - scale)) return best;
   const std::optional<double> left = shared_->tighten(y, q, slope, x, scale, effort.rounds);
   return left ? best_scale(y, q, linear_part(y, x) - *left) : Scaled{0, -kInfinity};
 }

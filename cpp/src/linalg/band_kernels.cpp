@@ -1,6 +1,8 @@
 // Built once for each instruction set, with L1MAGIC_ISA naming it.
 #include "linalg/band_kernels.hpp"
 
+#include "linalg/register.hpp"
+
 namespace l1magic::L1MAGIC_ISA {
 namespace {
 
@@ -66,20 +68,25 @@ void rotate_in_at(const BandColumns& factor, const BandRows& rows, Size begin, S
     double per_weight = 1 / (rows.weights[r] + kNegligibleFill);
     double* __restrict column = factor.values + rows.firsts[r] * width;
     for (Size i = 0; i < width; ++i) row[i] = rows.values[r * width + i];
-    for (Size k = 0; k < width; ++k, column += width) {
+    const auto rotate = [&](Size k) {
       const double entry = row[k];
       const double ratio = entry * column[0];
-      const double next = per_weight + ratio * entry;
-      const double weight = 1 / next;
-      const double cosine = per_weight * weight;
-      const double sine = ratio * weight;
-      per_weight = next;
-      column[0] *= cosine;
+      const double kept = per_weight;
+      per_weight += ratio * entry;
+      const double weight = 1 / per_weight;
+      column[0] = column[0] * kept * weight;
       for (Size i = 1; i < width - k; ++i) {
         const double before = row[k + i];
         row[k + i] = before - entry * column[i];
-        column[i] = flushed(cosine * column[i] + sine * before);
+        column[i] = flushed(kept * column[i] + ratio * before) * weight;
       }
+      column += width;
+    };
+    if constexpr (kWidth > 0) {
+      L1MAGIC_UNROLL
+      for (Size k = 0; k < kWidth; ++k) rotate(k);
+    } else {
+      for (Size k = 0; k < width; ++k) rotate(k);
     }
   }
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdlib>
 #include <iomanip>
+#include <memory>
 #include <sstream>
 
 #include "l1magic/options.hpp"
@@ -13,6 +14,7 @@
 #define NOMINMAX
 #include <windows.h>
 #else
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 #endif
@@ -73,6 +75,15 @@ void expect_temporaries(double bytes) {
   constexpr double kLargestBlock = 3e7;
   void* volatile block = std::malloc(static_cast<std::size_t>(std::min(bytes, kLargestBlock)));
   std::free(block);
+}
+
+void prefer_large_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t bytes) {
+#if defined(__linux__) && defined(MADV_HUGEPAGE)
+  constexpr std::size_t kLargePage = std::size_t{1} << 21U;
+  if (std::align(kLargePage, kLargePage, memory, bytes) != nullptr) {
+    madvise(memory, bytes - bytes % kLargePage, MADV_HUGEPAGE);  // only advice, so it may fail
+  }
+#endif
 }
 
 void require_memory(double bytes, const std::string& purpose, const std::string& alternative) {

@@ -14,4 +14,18 @@ void require_memory(double bytes, const std::string& purpose, const std::string&
 // return their pages to the system after each use, and fault them in again.
 void expect_temporaries(double bytes);
 
+// Asks for fresh memory to come in large pages, which take far fewer faults to fill.
+void prefer_large_pages(void* memory, std::size_t bytes);
+
+// Resizes a vector or a matrix that is about to be filled.
+template <class Dense, class... Sizes>
+Dense& make_room(Dense& values, Sizes... sizes) {
+  const auto before = values.size();
+  values.resize(sizes...);
+  if (values.size() != before) {
+    prefer_large_pages(values.data(), values.size() * sizeof(*values.data()));
+  }
+  return values;
+}
+
 }  // namespace l1magic

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <new>
 
+#include "linalg/memory.hpp"
+
 namespace l1magic {
 namespace {
 
@@ -13,7 +15,9 @@ constexpr std::size_t kLoanAlignment = 64;
 constexpr std::size_t kLeastBlock = std::size_t{1} << 16;
 
 void* allocate_lines(std::size_t bytes) {
-  return ::operator new(bytes, std::align_val_t{kLoanAlignment});
+  void* memory = ::operator new(bytes, std::align_val_t{kLoanAlignment});
+  prefer_large_pages(memory, bytes);
+  return memory;
 }
 void free_lines(void* memory) { ::operator delete(memory, std::align_val_t{kLoanAlignment}); }
 

@@ -1,37 +1,24 @@
 #include "operators/compressed.hpp"
 
 #include <atomic>
-#include <memory>
 #include <utility>
 
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
+#include "linalg/memory.hpp"
 
 namespace l1magic {
 namespace {
 
-void make_room(Index rows, Index cols, Index stored, SparseMatrix& a) {
+void make_sparse_room(Index rows, Index cols, Index stored, SparseMatrix& a) {
   a.resize(rows, cols);
   a.resizeNonZeros(stored);
-  prefer_large_pages(a.valuePtr(), stored * Index{sizeof(double)});
-  prefer_large_pages(a.innerIndexPtr(), stored * Index{sizeof(int)});
+  prefer_large_pages(a.valuePtr(), stored * sizeof(double));
+  prefer_large_pages(a.innerIndexPtr(), stored * sizeof(int));
 }
 
 }  // namespace
 
-void prefer_large_pages([[maybe_unused]] void* memory, [[maybe_unused]] Index bytes) {
-#if defined(__linux__) && defined(MADV_HUGEPAGE)
-  constexpr std::size_t kLargePage = std::size_t{1} << 21U;
-  auto room = static_cast<std::size_t>(bytes);
-  if (std::align(kLargePage, kLargePage, memory, room) != nullptr) {
-    madvise(memory, room - room % kLargePage, MADV_HUGEPAGE);  // only advice, so it may fail
-  }
-#endif
-}
-
 void copy_into(const SparseMap& a, SparseMatrix& copy) {
-  make_room(a.rows(), a.cols(), a.nonZeros(), copy);
+  make_sparse_room(a.rows(), a.cols(), a.nonZeros(), copy);
   std::copy_n(a.outerIndexPtr(), a.cols() + 1, copy.outerIndexPtr());
   parallel_for(a.nonZeros(), kStreamGrain, [&](Index begin, Index end) {
     std::copy(a.valuePtr() + begin, a.valuePtr() + end, copy.valuePtr() + begin);
@@ -68,7 +55,7 @@ bool transpose_into(const SparseMap& a, SparseMatrix& transpose) {
     if (!rises) is_sorted = false;
   });
 
-  make_room(a.cols(), rows, stored, transpose);
+  make_sparse_room(a.cols(), rows, stored, transpose);
   int total = 0;
   for (Index i = 0; i < rows; ++i) {
     for (Index k = i; k < chunks * rows; k += rows)

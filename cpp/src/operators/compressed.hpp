@@ -38,7 +38,4 @@ bool transpose_into(const SparseMap& a, SparseMatrix& transpose);
 // out = a' in: each entry is one column's dot product, so threads share nothing.
 void multiply_transposed(const SparseMap& a, In in, Out out);
 
-// Asks for fresh memory to come in large pages, which take far fewer faults to fill.
-void prefer_large_pages(void* memory, Index bytes);
-
 }  // namespace l1magic

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <numeric>
 
+#include "linalg/memory.hpp"
 #include "operators/run_kernels.hpp"
 
 namespace l1magic {
@@ -17,8 +18,7 @@ class RunColumns {
       for (Index j = begin; j < end; ++j) starts_[j + 1] = count_runs(a, j, width_);
     });
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    values_.resize(Index{width_} * starts_.back());
-    prefer_large_pages(values_.data(), values_.size() * Index{sizeof(float)});
+    make_room(values_, Index{width_} * starts_.back());
     a.rows() <= Index{UINT16_MAX} + 1 ? fill(a, scale, narrow_) : fill(a, scale, wide_);
   }
 
@@ -75,8 +75,7 @@ class RunColumns {
 
   template <class Place>
   void fill(const SparseMap& a, double scale, Eigen::VectorX<Place>& places) {
-    places.resize(starts_.back());
-    prefer_large_pages(places.data(), places.size() * Index{sizeof(Place)});
+    make_room(places, starts_.back());
     const int* rows = a.innerIndexPtr();
     const double* entries = a.valuePtr();
     for_line_ranges(a.outerIndexPtr(), a.cols(), [&](Index begin, Index end) {

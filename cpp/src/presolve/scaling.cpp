@@ -1,6 +1,7 @@
 #include "presolve/scaling.hpp"
 
 #include "functions/functions.hpp"
+#include "linalg/memory.hpp"
 #include "linalg/parallel.hpp"
 #include "linalg/thin_kernels.hpp"
 #include "operators/compose.hpp"
@@ -78,14 +79,16 @@ OperatorPtr scaled_block(const OperatorPtr& a, const Vector& factors) {
   // Rows that fill a few registers are quick to multiply, and far quicker to pick out.
   if (dense->row_major && a->cols() >= ThinRows::kShortest) {
     const Vector scales = dense->scale * factors;
-    Matrix rows(a->cols(), a->rows());
+    Matrix rows;
+    make_room(rows, a->cols(), a->rows());
     parallel_for(a->rows(), kStreamGrain / a->cols(), [&](Index begin, Index end) {
       rows.middleCols(begin, end - begin).noalias() =
           scales.asDiagonal() * dense->stored().middleCols(begin, end - begin);
     });
     return std::make_shared<DenseOperator>(std::move(rows), true);
   }
-  Matrix copy(a->rows(), a->cols());
+  Matrix copy;
+  make_room(copy, a->rows(), a->cols());
   constexpr Index kBlockRows = 64;  // of a matrix held by rows, which stay in cache
   const Index block = dense->row_major ? kBlockRows : a->rows();
   parallel_for(a->rows(), std::max(kStreamGrain / a->cols(), kBlockRows),

@@ -19,6 +19,7 @@ class Checkpoints {
         min_interval_(min_interval),
         next_(min_interval) {}
 
+  void begin_at(Index iteration) { next_ = iteration; }
   bool due(Index iteration) const { return iteration >= std::min(next_, effort_.max_iterations); }
 
   // Asks for another check after the longest interval.

@@ -12,6 +12,7 @@
 // double.
 #include <utility>
 
+#include "linalg/memory.hpp"
 #include "problem/restore.hpp"
 #include "splitting/anderson.hpp"
 #include "splitting/checkpoints.hpp"
@@ -38,6 +39,7 @@ constexpr Index kShortestEpoch = 8;
 // A check costs a few iterations with the TV prox, and some ten of the cheaper ones.
 constexpr double kTvCheckCost = 2.5;
 constexpr Index kRelaxedCheckInterval = 10;
+constexpr Index kFirstColdCheck = 20;  // before which an image from a cold start is never proved
 constexpr Index kHalpernCheckInterval = 25;
 // The certificate's repair may spend a round for every iteration made, up to this many.
 constexpr Index kMostRounds = 100;
@@ -83,13 +85,13 @@ class FixedPointMethod {
         is_inexact_(kind == Splitting::kTvProx),
         scheme_(scheme),
         state_(scheme.start()),
-        anchor_(state_),
-        image_(state_),
         restorer_(model_, context.monitor.tolerance()),
         check_interval_(check_interval(kind)),
         checkpoints_(checkpoints),
         iteration_(iterations_made),
         next_rebalance_(iterations_made + kRebalanceInterval) {
+    make_room(anchor_, state_.size()) = state_;
+    make_room(image_, state_.size()) = state_;
     const Index depth = AndersonMixer<Real>::depth_for(state_.size(), scheme.step_cost());
     if (relaxed_ && depth > 0) mixer_.emplace(scheme, state_.size(), depth);
   }
@@ -298,6 +300,7 @@ bool relaxed_applies(const Model& model) {
 bool run_splitting(const Context& context, Splitting kind, Effort effort) {
   Checkpoints checkpoints(effort, check_interval(kind), context.monitor.tolerance(),
                           kind == Splitting::kTvProx ? kTvCheckCost : kInfinity);
+  if (is_relaxed(kind) && context.start.x.size() == 0) checkpoints.begin_at(kFirstColdCheck);
   if (kind != Splitting::kProjection) {
     run_primal_dual(context, kind, checkpoints);
   } else if (FixedPointMethod<double>(context, *make_projection_scheme(context), kind, checkpoints)

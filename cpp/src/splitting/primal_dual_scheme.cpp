@@ -9,6 +9,7 @@
 // G is the direct term. It may be total variation within the bounds instead, whose prox takes many
 // sweeps that each cost far less than a product with A: that cuts the products about tenfold. With
 // orthonormal rows the steps are then Douglas-Rachford's with an exact projection.
+#include "linalg/memory.hpp"
 #include "operators/add_product.hpp"
 #include "operators/derived.hpp"
 #include "problem/restore.hpp"
@@ -87,7 +88,8 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
 
   State start() override {
     const Iterate& start = context_.start;
-    State state = State::Zero(this->state_size());
+    State state;
+    make_room(state, this->state_size()).setZero();
     for (std::size_t k = 0; k < duals_.size(); ++k) {
       const Vector& given = is_direct(k) ? start.q : start.y;
       if (given.size() > 0) convert(duals_[k].term().of(given), parts[k + 1].of(state));
