@@ -1,6 +1,7 @@
 #include "active_set/packed_columns.hpp"
 
 #include "linalg/deadline.hpp"
+#include "linalg/parallel.hpp"
 #include "operators/costs.hpp"
 
 namespace l1magic {
@@ -24,19 +25,25 @@ void PackedColumns::add(const Indices& columns) {
     indices_.reserve(room);
     values_.reserve(room);
   }
-  indices_.resize(end);
-  values_.resize(end);
+  const Index first = length(shifts_);
   for (const Index j : columns) {
     const double factor = source_.factor(j);
-    const int place = starts_.back();
-    const Index count = whole.count(j);
-    std::copy_n(whole.indices + whole.starts[j], count, indices_.data() + place);
-    Vector::Map(values_.data() + place, count) =
-        factor * Vector::Map(whole.values + whole.starts[j], count);
-    starts_.push_back(place + static_cast<int>(count));
+    starts_.push_back(starts_.back() + static_cast<int>(whole.count(j)));
     shifts_.push_back(factor * whole.shift(j));
     overlaps_.push_back(whole.profile != nullptr ? factor * whole.dot(j, whole.profile) : 0);
   }
+  indices_.resize(end);
+  values_.resize(end);
+  constexpr Index kColumnGrain = 128;  // each begins with a miss of the cache
+  parallel_for(length(columns), kColumnGrain, [&](Index begin, Index stop) {
+    for (Index k = begin; k < stop; ++k) {
+      const Index j = columns[k];
+      const int place = starts_[first + k];
+      std::copy_n(whole.indices + whole.starts[j], whole.count(j), indices_.data() + place);
+      Vector::Map(values_.data() + place, whole.count(j)) =
+          source_.factor(j) * Vector::Map(whole.values + whole.starts[j], whole.count(j));
+    }
+  });
   refresh_view();
 }
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdio>
 
+#include "operators/columns.hpp"
 #include "operators/derived.hpp"
 #include "presolve/reduction.hpp"
 #include "solve/routes.hpp"
@@ -23,6 +24,22 @@ bool background_beats_zero(const Model& model) {
          });
 }
 
+// Of a sparse matrix, those with many times the usual entries are the likeliest to.
+bool long_columns_leave_zero(const Model& model, In y) {
+  constexpr Index kLongColumn = 30;
+  const std::optional<Columns> columns = Columns::of(*model.a());
+  if (!columns || columns->sparse() == nullptr || columns->copies() > 1) return false;
+  const SparseColumns& table = *columns->sparse();
+  const Index least = kLongColumn * table.starts[table.cols] / table.cols;
+  const double along = table.along_profile(y.data());
+  for (Index j = 0; j < table.cols; ++j) {
+    if (table.count(j) <= least) continue;
+    const double slope = columns->factor(j) * (table.dot(j, y.data()) - table.shift(j) * along);
+    if (model.direct->feasible_slope(j, slope) > model.direct->weights()[j]) return true;
+  }
+  return false;
+}
+
 // Whether a sample of a large matrix's columns shows that y does not prove zero optimal, which
 // spares a product.
 bool some_columns_leave_zero(const Model& model, In y) {
@@ -30,10 +47,9 @@ bool some_columns_leave_zero(const Model& model, In y) {
   constexpr Index kSampledColumns = 32;
   const Operator& a = *model.a();
   const Separable& direct = *model.direct;
-  if (a.dense() == nullptr || a.rows() * a.cols() < kLargeEntries ||
-      a.cols() < kSampledColumns * kSampledColumns || !direct.groups().is_scalar()) {
-    return false;
-  }
+  if (a.cols() < kSampledColumns * kSampledColumns || !direct.groups().is_scalar()) return false;
+  if (a.dense() == nullptr) return long_columns_leave_zero(model, y);
+  if (a.rows() * a.cols() < kLargeEntries) return false;
   Matrix sample(a.rows(), kSampledColumns);
   gather_columns(a, all_indices(kSampledColumns), sample);
   for (Index j = 0; j < kSampledColumns; ++j) {
