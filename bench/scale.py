@@ -65,12 +65,12 @@ def image_vectors(make: Callable[[Generator], Callable[[], lm.Result]], rng: Gen
     )
 
 
-def _denoising(side: int, rng: Generator) -> Callable[[], lm.Result]:
+def _denoising(side: int, rng: Generator) -> partial[lm.Result]:
     b = lm.data.phantom(side) + 0.1 * rng.standard_normal((side, side))
     return partial(lm.tvls, lm.operators.Identity(b.size), b, b.shape, 0.1)
 
 
-def _coil_volume(side: int, has_tv: bool, rng: Generator) -> Callable[[], lm.Result]:
+def _coil_volume(prior: str, side: int, rng: Generator) -> partial[lm.Result]:
     """Two nested balls, eight coils in a ring, and an eighth of the lines of k-space."""
     shape, axis = 3 * (side,), np.linspace(-1, 1, side)
     height, plane = axis[:, None, None] ** 2, axis[:, None] + 1j * axis
@@ -83,9 +83,29 @@ def _coil_volume(side: int, has_tv: bool, rng: Generator) -> Callable[[], lm.Res
         maps, np.broadcast_to((reach < np.quantile(reach, 1 / 8))[..., None], shape)
     )
     b = A @ truth.ravel() + 0.01 * rng.standard_normal(A.shape[0])
-    if has_tv:
-        return partial(lm.tvls, A, b, shape, 4e-3, tol=1e-3)
-    return partial(lm.lasso, A, b, 4e-3, transform=lm.operators.Wavelet(shape, "haar", 3), tol=1e-3)
+    lam, wavelet = 2e-3 if prior == "both" else 4e-3, lm.operators.Wavelet(shape, "haar", 3)
+    terms = {"wavelet": lm.penalties.L1(lam, transform=wavelet), "tv": lm.penalties.TV(shape, lam)}
+    return partial(
+        lm.solve, A, b, [terms[prior]] if prior in terms else [*terms.values()], tol=1e-3
+    )
+
+
+def image_growth(
+    make: Callable[[int, Generator], partial[lm.Result]], sides: tuple[int, int], rng: Generator
+) -> Finding:
+    """`growth` for whole solves. Where A is the identity, the products are the gradient's."""
+
+    def times(solve: partial[lm.Result]) -> tuple[float, float]:
+        A, b = solve.args[:2]
+        if isinstance(A, lm.operators.Identity):
+            A = lm.operators.Gradient(b.shape)
+        x = np.ones(A.shape[1], A.dtype)
+        result = solve(max_iter=40)
+        return result.seconds / result.iterations, measure(lambda: Answer(A.H @ (A @ x)), 1).seconds
+
+    solves = [make(side, rng) for side in sides]
+    before, after = np.median([[times(solve) for solve in solves] for _ in range(3)], axis=0)
+    return Finding(after[0] / before[0], after[1] / before[1], "times")
 
 
 def table_memory(m: int, n: int, rng: Generator) -> Finding:
@@ -202,8 +222,10 @@ CHECKS: dict[str, Callable[[Generator], Finding]] = {
     "vectors-dct": partial(vectors_held, partial(_dct, n=2**22)),
     "vectors-phantom": partial(vectors_held, partial(problems.radial_phantom, side=1024, lines=88)),
     "vectors-denoise": partial(image_vectors, partial(_denoising, 2048)),
-    "vectors-coils-wavelet": partial(image_vectors, partial(_coil_volume, 128, False)),
-    "vectors-coils-tv": partial(image_vectors, partial(_coil_volume, 128, True)),
+    **{
+        f"vectors-coils-{prior}": partial(image_vectors, partial(_coil_volume, prior, 128))
+        for prior in ("wavelet", "tv", "both")
+    },
     **{
         f"dense-{size}-{order}-{method}": partial(dense_memory, make, order == "F", method)
         for size, make in _DENSE.items()
@@ -213,6 +235,11 @@ CHECKS: dict[str, Callable[[Generator], Finding]] = {
     "sparse": partial(sparse_memory, 10_000, 100_000),
     "sparse-table": partial(table_memory, 100_000, 1_000_000),
     **{f"growth-{name}": partial(growth, *pair, _timed_apart) for name, pair in _GROWN.items()},
+    "growth-denoise": partial(image_growth, _denoising, (648, 2048)),
+    **{
+        f"growth-coils-{prior}": partial(image_growth, partial(_coil_volume, prior), (60, 128))
+        for prior in ("wavelet", "tv")
+    },
     **{
         f"growth-{name}-callbacks": partial(growth, *_GROWN[name], _timed_together)
         for name in ("dct", "phantom")

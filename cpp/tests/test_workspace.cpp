@@ -1,8 +1,12 @@
 #include <cstdint>
 #include <optional>
 
+#include "certificate/certificate.hpp"
+#include "functions/functions.hpp"
 #include "l1magic/operators/gradient.hpp"
 #include "operators/add_product.hpp"
+#include "operators/compose.hpp"
+#include "problem/arrangement.hpp"
 #include "problem/constant_images.hpp"
 #include "support.hpp"
 
@@ -69,6 +73,38 @@ TEST(ConstantImages, SolveLeastSquaresWhetherOrNotTheyAreKept) {
     images.adjoint(residual, lack);
     EXPECT_TRUE(near(lack, wanted, 1e-12));
     EXPECT_TRUE(near(times(transpose, residual), wanted, 1e-12));
+  }
+}
+
+// For  |x - b|^2 / 2 + |x|_1  the optimal y is -b clipped to [-1, 1].
+TEST(Certificate, KeepsTheBoundOfTheMultipliersThatItHolds) {
+  const Vector b = 2 * noise(20, 1);
+  const Vector best = -b.cwiseMin(1).cwiseMax(-1);
+  const Model model = Arrangement().arrange(
+      {{functions::squares(1), identity_operator(20), b},
+       {functions::group_norm(Grouping(20), Vector::Ones(20)), identity_operator(20)}});
+  const Vector none;
+  for (const Index most_copied : {0, 20}) {
+    Certificate certificate(model, {1e-9});
+    const auto offer = [&](const Vector& y) {
+      const auto write = [&](Out room) -> const Vector& {
+        room = y;
+        return none;
+      };
+      certificate.offer_written_dual(write, 1, most_copied);
+      const Vector& held = certificate.best().y;
+      EXPECT_LE(max_abs(held), 1 + 1e-15);
+      EXPECT_NEAR(certificate.lower_bound(), -b.dot(held) - held.squaredNorm() / 2, 1e-12);
+      return certificate.lower_bound();
+    };
+    certificate.offer_primal(Vector::Zero(20));
+    const double optimum = offer(best);
+    EXPECT_EQ(offer(best + noise(20, 2)) < optimum, most_copied == 0);
+    EXPECT_EQ(offer(kInfinity * best), most_copied == 0 ? 0 : optimum);
+    certificate.offer_primal(b + best);
+    offer(best);
+    EXPECT_EQ(offer(noise(20, 3)), optimum);
+    EXPECT_TRUE(certificate.holds());
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include "certificate/exact_zero.hpp"
 #include "certificate/goals.hpp"
+#include "linalg/deadline.hpp"
 #include "linalg/memory.hpp"
 #include "linalg/planar.hpp"
 
@@ -75,34 +76,36 @@ double Certificate::excess_by_row(In x, Out z, double whole_excess) const {
 }
 
 void Certificate::measure(In x, Measure& point) const {
-  Temporary arguments(model_.rows());
   point.objective = model_.direct->evaluate(x).value;
   point.violation = 0;
-  const bool may_be_zero = point.objective == 0;
-  double whole_excess = 0;
-  for (std::size_t j = 0; j < model_.terms.size(); ++j) {
-    const MappedTerm& term = model_.terms[j];
-    const auto z = term.of(arguments);
-    term.residual(x, z);
-    auto [value, excess] = term.f->evaluate(z);
+  bool may_be_zero = point.objective == 0;
+  // Returns the excess before rounding is taken out.
+  const auto add_term = [&](std::size_t j, Out z) {
+    model_.terms[j].residual(x, z);
+    const auto [value, whole_excess] = model_.terms[j].f->evaluate(z);
+    double& excess = point.excess[static_cast<Index>(j)] = whole_excess;
     point.objective += value;
-    if (j == 0) whole_excess = excess;
     if (excess > 0) point.violation = std::max(point.violation, violation_of(j, x, z, excess));
-    point.excess[static_cast<Index>(j)] = excess;
+    return whole_excess;
+  };
+  for (std::size_t j = 1; j < model_.terms.size(); ++j) {
+    Temporary z(model_.terms[j].size());
+    add_term(j, z);
+    may_be_zero = may_be_zero && !is_plainly_positive(model_.terms[j], z);
   }
+  Temporary residual(model_.misfit().size());
+  const double whole_excess = add_term(0, residual);
   if (const Vector& units = frame_.row_units; units.size() > 0 && data_size_ > 0) {
-    point.violation =
-        std::max(point.violation, units.cwiseProduct(model_.misfit().of(arguments)).norm() /
-                                      units.cwiseProduct(model_.b()).norm());
+    point.violation = std::max(point.violation, units.cwiseProduct(residual).norm() /
+                                                    units.cwiseProduct(model_.b()).norm());
   }
-  if (const double by_row = excess_by_row(x, model_.misfit().of(arguments), whole_excess);
-      by_row > 0) {
+  if (const double by_row = excess_by_row(x, residual, whole_excess); by_row > 0) {
     point.excess[0] = std::max(point.excess[0], by_row);
     const double radius = model_.misfit().f->radius();
     if (radius > 0) point.violation = std::max(point.violation, by_row / radius);
   }
   point.is_zero =
-      may_be_zero && is_zero_but_for_rounding(model_, x, arguments,
+      may_be_zero && is_zero_but_for_rounding(model_, x, residual,
                                               kUnpricedShareOfTolerance * tolerance_.relative);
 }
 
@@ -174,10 +177,15 @@ bool Certificate::offer_primal(In x, bool prefer) {
 
 bool Certificate::consider(In x, bool prefer) {
   if (!x.allFinite()) return false;
-  Temporary trial(x.size());
-  trial = x;
-  if (frame_.origin.size() > 0) trial = (frame_.origin + x) - frame_.origin;
-  model_.direct->clip(trial);
+  const bool is_changed =
+      frame_.origin.size() > 0 || model_.direct->has_bounds() || model_.direct->has_pins();
+  Temporary changed(is_changed ? x.size() : 0);
+  if (is_changed) {
+    changed = x;
+    if (frame_.origin.size() > 0) changed = (frame_.origin + x) - frame_.origin;
+    model_.direct->clip(changed);
+  }
+  const Eigen::Map<const Vector> trial(is_changed ? changed.data() : x.data(), x.size());
   Measure& offered = trial_measure_;
   measure(trial, offered);
   // A feasible point under the bound shows that rounding had hidden a fault in the dual point.
@@ -207,27 +215,52 @@ void Certificate::offer_dual(In y, In q, int rounds) {
 }
 
 void Certificate::offer_dual_in_place(Out y, In q, int rounds) {
+  if (!prove(y, q, {goal_for(rounds), rounds})) return;
+  convert(y, make_room(best_.y, y.size()));
+  price_multipliers();
+}
+
+void Certificate::offer_written_dual(const std::function<const Vector&(Out)>& write, int rounds,
+                                     Index most_copied) {
+  if (model_.rows() <= most_copied) {
+    Temporary y(model_.rows());
+    return offer_dual_in_place(y, write(y), rounds);
+  }
+  if (holds() || (bound_ > 0 && (rounds == 0 || is_late()))) return;
+  const DualBound::Effort effort{goal_for(rounds), rounds};
+  Vector y = std::move(best_.y);
+  forget_dual();
+  make_room(y, model_.rows());
+  if (!prove(y, write(y), effort)) return;
+  best_.y = std::move(y);
+  price_multipliers();
+}
+
+// The bound at which the certificate would hold, if the point's violation lets it.
+double Certificate::goal_for(int rounds) const {
+  const double aim = tolerance_.relative *
+                     (rounds > kFewRounds ? next_goal(error(measure_), tolerance_.relative) : 1);
+  return measure_.violation <= aim
+             ? (1 - aim) * measure_.objective + measure_.excess.dot(prices_) + objective_rounding_
+             : kInfinity;
+}
+
+// Repairs y. If that raises the bound, it keeps the bound and q, and the caller must keep y.
+bool Certificate::prove(Out y, In q, DualBound::Effort effort) {
   Temporary trial_q(prover_.writes_q() ? model_.size() : 0);
   const bool has_q = q.size() > 0 && prover_.reads_q();
   if (has_q) trial_q = q;
   const Vector origin = Vector::Zero(model_.size() - best_.x.size());
-  // The bound at which the certificate would hold, if the point's violation lets it.
-  const double aim = tolerance_.relative *
-                     (rounds > kFewRounds ? next_goal(error(measure_), tolerance_.relative) : 1);
-  const double goal =
-      measure_.violation <= aim
-          ? (1 - aim) * measure_.objective + measure_.excess.dot(prices_) + objective_rounding_
-          : kInfinity;
   const double bound =
-      prover_.prove(y, trial_q, has_q, best_.x.size() > 0 ? best_.x : origin, {goal, rounds});
-  if (!(bound > bound_)) return;
+      prover_.prove(y, trial_q, has_q, best_.x.size() > 0 ? best_.x : origin, effort);
+  if (!(bound > bound_)) return false;
   bound_ = bound;
   charged_at_ = norm(best_.x);
+  convert(trial_q, make_room(best_.q, trial_q.size()));
+  return true;
+}
 
-  make_room(best_.y, y.size());
-  make_room(best_.q, trial_q.size());
-  convert(y, best_.y);
-  convert(trial_q, best_.q);
+void Certificate::price_multipliers() {
   for (Index j = 0; j < prices_.size(); ++j) {
     prices_[j] = model_.terms[j].f->price(model_.terms[j].of(best_.y));
   }

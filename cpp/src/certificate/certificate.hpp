@@ -35,6 +35,12 @@ class Certificate {
   void offer_dual(In y, In q = Vector(), int rounds = 0);
   // The same without a copy of y, which it overwrites.
   void offer_dual_in_place(Out y, In q, int rounds);
+  // The same for a y that `write` fills in; it returns q. One of over `most_copied` entries is
+  // written over the best, to spare a second. The bound is then the latest, and may fall, so it is
+  // left alone if it holds, if time is up, or if there are no rounds.
+  static constexpr Index kMostCopiedMultipliers = Index{1} << 23;  // 64 MB
+  void offer_written_dual(const std::function<const Vector&(Out)>& write, int rounds,
+                          Index most_copied = kMostCopiedMultipliers);
   // For a misfit that no point meets more nearly than `excess`: that much is not priced into
   // the gap, and the dual point, which may have run off to prove it, is dropped.
   void excuse(double excess);
@@ -67,6 +73,9 @@ class Certificate {
   double excess_by_row(In x, Out z, double whole_excess) const;
   bool consider(In x, bool prefer);
   double solve_rounding() const;
+  double goal_for(int rounds) const;
+  bool prove(Out y, In q, DualBound::Effort effort);
+  void price_multipliers();
   void recharge_dual();
   void price_restoration();
   void forget_dual();

@@ -1,5 +1,6 @@
 #include "certificate/exact_zero.hpp"
 
+#include "linalg/workspace.hpp"
 namespace l1magic {
 namespace {
 
@@ -50,14 +51,12 @@ double most_discounted(const MappedTerm& misfit) {
   return 3 * (roundings * kEpsilon + kOperatorRoundings * misfit.a->rounding());
 }
 
-// True if one look at an entry shows the penalty to be more than rounding, as nearly always.
-bool is_plainly_positive(const MappedTerm& penalty, In z) {
-  constexpr double kMostRounding = kRoundingsOfADifference * kEpsilon * kLargestEntry;
-  const ConeFamily* norms = penalty.group_norm();
-  if (norms == nullptr) return false;
-  const auto first = std::find_if(z.begin(), z.end(),
-                                  [](double entry) { return std::abs(entry) > kMostRounding; });
-  return first != z.end() && norms->values[norms->groups.group_of(first - z.begin())] > 0;
+bool misfit_is_plainly_positive(const MappedTerm& misfit, In z) {
+  const ConeFamily* priced = misfit.plain(Height::kPriced);
+  const bool pays_for_every_row = priced != nullptr
+                                      ? priced->values.minCoeff() > 0
+                                      : misfit.is_euclidean() && !misfit.f->is_constraint();
+  return pays_for_every_row && max_abs(z) > most_discounted(misfit) * norm(misfit.target());
 }
 
 }  // namespace
@@ -117,25 +116,24 @@ void correlations_beyond_rounding(const MappedTerm& misfit, In x, Out correlatio
   }
 }
 
-bool is_zero_but_for_rounding(const Model& model, In x, Out arguments, double slack) {
+bool is_plainly_positive(const MappedTerm& penalty, In z) {
+  constexpr double kMostRounding = kRoundingsOfADifference * kEpsilon * kLargestEntry;
+  const ConeFamily* norms = penalty.group_norm();
+  if (norms == nullptr) return false;
+  const auto first = std::find_if(z.begin(), z.end(),
+                                  [](double entry) { return std::abs(entry) > kMostRounding; });
+  return first != z.end() && norms->values[norms->groups.group_of(first - z.begin())] > 0;
+}
+
+bool is_zero_but_for_rounding(const Model& model, In x, Out residual, double slack) {
   // A function of the entries themselves is exact. One of sums of them cancels.
-  if (model.direct->evaluate(x).value > 0) return false;
-  const auto penalties = model.penalties();
-  const auto is_positive = [&](const MappedTerm& term) {
-    return is_plainly_positive(term, term.of(arguments));
-  };
-  if (std::any_of(penalties.begin(), penalties.end(), is_positive)) return false;
   const MappedTerm& misfit = model.misfit();
-  const ConeFamily* priced = misfit.plain(Height::kPriced);
-  const bool pays_for_every_row = priced != nullptr
-                                      ? priced->values.minCoeff() > 0
-                                      : misfit.is_euclidean() && !misfit.f->is_constraint();
-  if (pays_for_every_row &&
-      max_abs(misfit.of(arguments)) > most_discounted(misfit) * norm(misfit.target())) {
+  if (model.direct->evaluate(x).value > 0 || misfit_is_plainly_positive(misfit, residual)) {
     return false;
   }
-  for (const MappedTerm& term : penalties) {
-    auto z = term.of(arguments);
+  for (const MappedTerm& term : model.penalties()) {
+    Temporary z(term.size());
+    term.residual(x, z);
     if (term.group_norm() != nullptr && max_abs(z) == 0) continue;
     const double rounding =
         kRoundingsOfADifference * kEpsilon * std::min(max_abs(x), kLargestEntry);
@@ -144,8 +142,8 @@ bool is_zero_but_for_rounding(const Model& model, In x, Out arguments, double sl
     if (left.value != 0 || left.excess > slack * term.f->radius()) return false;
   }
   if (misfit.f->is_constraint()) return true;
-  discount_rounding(misfit, x, misfit.of(arguments));
-  return misfit.f->evaluate(misfit.of(arguments)).value == 0;
+  discount_rounding(misfit, x, residual);
+  return misfit.f->evaluate(residual).value == 0;
 }
 
 }  // namespace l1magic

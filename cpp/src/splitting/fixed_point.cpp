@@ -90,7 +90,10 @@ class FixedPointMethod {
         checkpoints_(checkpoints),
         iteration_(iterations_made),
         next_rebalance_(iterations_made + kRebalanceInterval) {
-    make_room(anchor_, state_.size()) = state_;
+    if (!relaxed_) {
+      make_room(anchor_, state_.size()) = state_;
+      scheme_.mark(state_);
+    }
     make_room(image_, state_.size()) = state_;
     const Index depth = AndersonMixer<Real>::depth_for(state_.size(), scheme.step_cost());
     if (relaxed_ && depth > 0) mixer_.emplace(scheme, state_.size(), depth);
@@ -167,8 +170,8 @@ class FixedPointMethod {
 
   void rebalance_on_schedule() {
     if (iteration_ < next_rebalance_) return;
-    if (std::exchange(is_anchored_, true)) scheme_.rebalance(anchor_, image_);
-    anchor_ = image_;
+    if (std::exchange(is_marked_, true)) scheme_.rebalance(image_);
+    scheme_.mark(image_);
     next_rebalance_ += std::max(kRebalanceInterval, iteration_ / 3);
   }
 
@@ -179,7 +182,8 @@ class FixedPointMethod {
         (residual <= kNecessaryDecay * residual_at_anchor_ && residual > last_residual_);
     last_residual_ = residual;
     if (epoch_ >= kShortestEpoch && (decayed || real(epoch_) >= kLongestEpoch * real(iteration_))) {
-      scheme_.rebalance(anchor_, image_);
+      scheme_.rebalance(image_);
+      scheme_.mark(image_);
       anchor_ = state_ = image_;
       epoch_ = 0;
     }
@@ -240,14 +244,15 @@ class FixedPointMethod {
   bool relaxed_;
   bool is_inexact_;
   Scheme<Real>& scheme_;
-  Reals<Real> state_, anchor_, image_;
+  Reals<Real> state_, image_;
+  Reals<Real> anchor_;  // of Halpern iteration
   Restorer restorer_;
   Index check_interval_;
   Checkpoints& checkpoints_;
 
   Index iteration_;
   Index next_rebalance_;
-  bool is_anchored_ = false;
+  bool is_marked_ = false;
   Index epoch_ = 0;  // iterations since the last restart
   double residual_at_anchor_ = 0;
   double last_residual_ = 0;

@@ -50,6 +50,7 @@ constexpr int kMostSweeps = 40;
 constexpr double kSweepCost = 0.5;
 constexpr int kCorrelatedSweeps = 12;
 constexpr double kMostGrowth = 1e8;
+constexpr Index kDistanceSample = Index{1} << 19;  // entries, enough even of a sparse x
 // For over-relaxed steps the floor follows the longest step so far. It is this share of that, until
 // the gap is small enough for x to be nearly right, and then falls with the gap.
 constexpr double kRelaxedFloor = 0.1;
@@ -133,13 +134,20 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
     return true;
   }
 
-  void rebalance(State& anchor, State& image) override {
-    combine(1, image, -1, anchor, anchor);
+  void mark(const State& state) override {
+    marks_.resize(parts.size());
+    for (std::size_t k = 0; k < parts.size(); ++k) marks_[k] = sample_of(k, state);
+  }
+
+  void rebalance(State& image) override {
+    for (std::size_t k = 0; k < parts.size(); ++k) {
+      marks_[k] = std::sqrt(static_cast<Real>(stride_of(k))) * (sample_of(k, image) - marks_[k]);
+    }
     double dual = 0;
     for (std::size_t k = 0; k < duals_.size(); ++k) {
-      dual += shares() * duals_[k].squared_length(parts[k + 1].of(anchor));
+      dual += shares() * duals_[k].squared_length(marks_[k + 1]);
     }
-    const double primal = rule_.bias * norm(parts[0].of(anchor));
+    const double primal = rule_.bias * norm(marks_[0]);
     if (is_relaxed_ && !std::isnormal(primal / dual)) return;
     longest_step_ = std::max(longest_step_, step_);
     const double settling = std::min(context_.certificate.gap() / kSettledGap, 1.0);
@@ -167,9 +175,11 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
   }
 
   void offer_dual(const State& image, int rounds) override {
-    Temporary y(model_.rows());
-    gather_multipliers(image, y);
-    context_.certificate.offer_dual_in_place(y, q_, rounds);
+    const auto write = [&](Out y) -> const Vector& {
+      gather_multipliers(image, y);
+      return q_;
+    };
+    context_.certificate.offer_written_dual(write, rounds);
   }
 
   Resumption pause(const State& image) override {
@@ -225,6 +235,19 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
   bool is_soft() const { return model_.misfit().is_euclidean() && model_.misfit().softness() > 0; }
   double shares() const { return real(length(duals_)); }
   auto point(const State& image) const { return parts[0].of(root_.size() > 0 ? x_ : image); }
+
+  // The distance that a long part goes is measured on a sample, unless it has a metric by rows. An
+  // odd stride meets every column of an image whose side is a power of two.
+  Index stride_of(std::size_t part) const {
+    const bool is_whole = part > 0 && metrics_[part - 1].rows.gains.size() > 0;
+    return is_whole ? 1 : parts[part].size / kDistanceSample / 2 * 2 + 1;
+  }
+  auto sample_of(std::size_t part, const State& state) const {
+    const Index stride = stride_of(part);
+    return Eigen::Map<const State, 0, Eigen::InnerStride<>>(
+        state.data() + parts[part].begin, (parts[part].size + stride - 1) / stride,
+        Eigen::InnerStride<>(stride));
+  }
 
   // x has a norm near one, and the entries of K'y are near the penalties' slope.
   double plain_step() const {
@@ -324,6 +347,7 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
   State root_, x_;  // and so are these: x is then a part of the state
   State moved_;     // the argument of the last prox
   Vector q_;
+  std::vector<State> marks_;  // samples of the parts
   std::vector<DualMetric> metrics_;
   double first_step_ = 1;
   double step_;

@@ -79,7 +79,7 @@ class ProjectionScheme final : public Scheme<double> {
     return true;
   }
 
-  void rebalance(Vector& /*anchor*/, Vector& image) override {
+  void rebalance(Vector& image) override {
     separate_prox(image);
     bool changed = false;
     for (std::size_t k = 0; k < parts.size(); ++k) {

@@ -32,9 +32,9 @@ class Scheme {
   virtual State start() = 0;
   // False if it cannot be computed.
   virtual bool apply(const State& state, State& image) = 0;
-  // Retunes the steps by the progress since `anchor`, which it may overwrite, and restates `image`
-  // to suit them.
-  virtual void rebalance(State& anchor, State& image) = 0;
+  // Retunes the steps by the progress since the last mark, and restates `image` to suit them.
+  virtual void mark(const State& /*state*/) {}
+  virtual void rebalance(State& image) = 0;
   // Of the last application. `rounds` is for Certificate::offer_dual.
   virtual void write_x(const State& image, Out x) const = 0;
   virtual void offer_dual(const State& image, int rounds) = 0;
