@@ -266,7 +266,8 @@ struct DualImages {
         correction(noise(end + kPad, 4).cast<float>()) {
     for (Index k = 0; k < count; ++k) {
       for (Index i = k; i < end; i += 7) data(i, k) = kNoNeighbour;
-      parts.push_back({&data(0, k), correction.data(), &dual(0, k), &lookahead(0, k), 1 + 3 * k});
+      parts.push_back(
+          {&data(0, k), correction.data(), &dual(0, k), &lookahead(0, k), 1 + 3 * (k % 5)});
     }
   }
 

@@ -80,9 +80,9 @@ TEST(ConstantImages, SolveLeastSquaresWhetherOrNotTheyAreKept) {
 TEST(Certificate, KeepsTheBoundOfTheMultipliersThatItHolds) {
   const Vector b = 2 * noise(20, 1);
   const Vector best = -b.cwiseMin(1).cwiseMax(-1);
-  const Model model = Arrangement().arrange(
-      {{functions::squares(1), identity_operator(20), b},
-       {functions::group_norm(Grouping(20), Vector::Ones(20)), identity_operator(20)}});
+  const Model model =
+      Arrangement().arrange({{functions::squares(1), identity_operator(20), b},
+                             {functions::group_norm(Grouping(20), Vector::Ones(20))}});
   const Vector none;
   for (const Index most_copied : {0, 20}) {
     Certificate certificate(model, {1e-9});

@@ -90,10 +90,7 @@ class FixedPointMethod {
         checkpoints_(checkpoints),
         iteration_(iterations_made),
         next_rebalance_(iterations_made + kRebalanceInterval) {
-    if (!relaxed_) {
-      make_room(anchor_, state_.size()) = state_;
-      scheme_.mark(state_);
-    }
+    if (!relaxed_) make_room(anchor_, state_.size()) = state_;
     make_room(image_, state_.size()) = state_;
     const Index depth = AndersonMixer<Real>::depth_for(state_.size(), scheme.step_cost());
     if (relaxed_ && depth > 0) mixer_.emplace(scheme, state_.size(), depth);

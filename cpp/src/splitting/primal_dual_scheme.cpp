@@ -107,6 +107,7 @@ class PrimalDualScheme final : public ResumableScheme<Real> {
     }
     if (root_.size() > 0) parts[0].of(state).array() /= root_.array();
     set_step(step_ > 0 ? step_ : first_step_);
+    mark(state);
     return state;
   }
 

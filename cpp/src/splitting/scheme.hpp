@@ -32,7 +32,8 @@ class Scheme {
   virtual State start() = 0;
   // False if it cannot be computed.
   virtual bool apply(const State& state, State& image) = 0;
-  // Retunes the steps by the progress since the last mark, and restates `image` to suit them.
+  // Retunes the steps by the progress since the start or the last mark, and restates `image` to
+  // suit them.
   virtual void mark(const State& /*state*/) {}
   virtual void rebalance(State& image) = 0;
   // Of the last application. `rounds` is for Certificate::offer_dual.
