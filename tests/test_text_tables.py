@@ -45,7 +45,9 @@ def test_the_optimality_conditions_hold(text, bounds, ridge, tol):
     assert [line.split(":")[0] for line in result.plan] == ["working set of groups"]
     assert np.diff(A.indptr)[result.x != 0].sum() > 65_536  # from which the steps are taken
     assert bounds[0] <= result.x.min() <= result.x.max() <= bounds[1]
-    assert steepest_slope(A, b, result.x, lam * weights, ridge, *bounds) <= 20 * tol * lam
+    # Under a ridge the gap grows only with the square of a slope's error.
+    slack = 20 * tol if ridge == 0 else np.sqrt(2 * ridge * tol * result.objective) / lam
+    assert steepest_slope(A, b, result.x, lam * weights, ridge, *bounds) <= slack * lam
 
 
 def test_an_intercept_centres_the_table_in_place(text):
@@ -65,3 +67,16 @@ def test_neither_threads_nor_the_layout_change_the_answer(text):
             for table, threads in ((A, 1), (A.tocsr(), 3))
         )
     np.testing.assert_array_equal(one.x, three.x)
+
+
+def test_of_parallel_columns_only_the_longest_is_used():
+    """A sweep would shift only a thousandth of x from one to another."""
+    rng = np.random.default_rng(0)
+    B = scipy.sparse.random_array((3000, 2500), density=0.01, random_state=rng, format="csc")
+    b = B @ rng.standard_normal(2500)
+    lam = lm.lambda_max(B, b) / 50
+    result = lm.lasso(scipy.sparse.hstack([0.999 * B, B, 0.998 * B], format="csc"), b, lam)
+    assert result.converged
+    assert len(result.plan) == 1
+    assert result.objective == pytest.approx(lm.lasso(B, b, lam).objective, rel=2e-6)
+    assert np.count_nonzero(result.x) == np.count_nonzero(result.x[2500:5000])

@@ -36,7 +36,9 @@ constexpr double kMoveRoundings = 4;
 constexpr double kObjectiveRoundings = 16;
 // It has stalled if the moves have not halved in this many sweeps.
 constexpr int kPatientSweeps = 2000;
-constexpr int kPatientSteps = 50;  // after which conjugate steps hand over to sweeps
+// Conjugate steps hand over to sweeps after so many. Among nearly parallel columns the slopes stay
+// level for hundreds, while the support shrinks.
+constexpr int kPatientSteps = 500;
 
 }  // namespace
 

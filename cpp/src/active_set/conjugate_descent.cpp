@@ -12,9 +12,10 @@ namespace l1magic {
 namespace {
 
 // With fewer entries the products stay on one thread, and with shorter lines the passes over the
-// vectors outweigh them. Sweeps are then quicker.
+// vectors outweigh them. Fewer columns soon pay for their Gram matrix.
 constexpr Index kLeastConjugateEntries = 2 * kStreamGrain;
 constexpr Index kLeastEntriesPerLine = 4;
+constexpr Index kLeastConjugateColumns = 200;
 constexpr double kSweepsPerConjugateStep = 0.4;  // in time
 constexpr int kStepsPerWholeStep = 4;            // the others leave out the entries at zero
 // The stiff direction's eigenvalue is brought down to this, which lies among the others.
@@ -25,7 +26,8 @@ constexpr double kDeflatedEigenvalue = 1.5;
 bool ConjugateDescent::applies() const {
   const HeldColumns& held = set_.columns();
   const Index lines = held.state().size() + held.size();
-  return held.is_sparse() && !held.uses_gram() && set_.x().size() == length(set_.blocks()) &&
+  return held.is_sparse() && !held.uses_gram() && held.size() >= kLeastConjugateColumns &&
+         set_.x().size() == length(set_.blocks()) &&
          held.entries() >= real(std::max(kLeastConjugateEntries, kLeastEntriesPerLine * lines));
 }
 

@@ -88,6 +88,7 @@ GroupDescent::GroupDescent(const Model& model, Monitor& monitor, const Vector& s
       set_(model, columns_),
       descent_(set_, monitor),
       screen_(model, columns_),
+      parallel_(model, columns_),
       softness_(model.misfit().softness()),
       radius_(model.misfit().ball_radius()),
       x_(start.size() > 0 ? start : Vector::Zero(model.size())),
@@ -127,7 +128,12 @@ void GroupDescent::prune(double leaving) {
 
 GroupDescent::Demand GroupDescent::widen(double joining, bool is_new) {
   std::vector<Screen::Candidate>& found = *candidates_;
-  const auto is_far = [&](const auto& one) { return one.score <= std::min(joining, level_); };
+  // A column that seems outdone joins after all if it breaks the test of an accurate answer.
+  const auto is_far = [&](const auto& one) {
+    if (parallel_.is_outdone(one.group))
+      return (is_new && radius_ == 0) || !was_fine_ || one.score <= level_;
+    return one.score <= std::min(joining, level_);
+  };
   found.erase(std::remove_if(found.begin(), found.end(), is_far), found.end());
   Demand demand{0, 0};
   if (found.empty()) return demand;
@@ -148,6 +154,7 @@ GroupDescent::Demand GroupDescent::widen(double joining, bool is_new) {
   });
   chosen_.clear();
   for (Index k = 0; k < count; ++k) chosen_.push_back(found[k].group);
+  parallel_.sift(chosen_);
   hold(chosen_);
   demand.is_met = count >= demand.violators;
   return demand;
@@ -232,6 +239,7 @@ bool GroupDescent::solve(double factor, double next, double budget, Index most_r
                              ? kRoughShare * rough <= fine
                              : level == goal && demand.is_met &&
                                    (is_complete || (was_foreseen && rounds_ == 1) || rough <= fine);
+    was_fine_ = is_fine;
     const bool reached = descent_.minimize(level, is_fine ? fine : std::max(fine, rough), objective,
                                            most_work - screen_.work());
     set_.columns().residual(set_.x(), residual_);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "active_set/block_descent.hpp"
+#include "active_set/parallel_columns.hpp"
 #include "certificate/screen.hpp"
 
 namespace l1magic {
@@ -51,6 +52,8 @@ class GroupDescent {
   WorkingSet set_;
   BlockDescent descent_;
   Screen screen_;
+  ParallelColumns parallel_;
+  bool was_fine_ = false;  // the last round
   double softness_, radius_;
   Vector x_, residual_;  // b - A x
   std::vector<Screen::Candidate>* candidates_ = nullptr;
