@@ -89,6 +89,7 @@ def _posed(
 
 JOBS: dict[str, Callable[[Generator], Job]] = {
     "lasso-reviews": partial(_posed, reviews, [0.05]),
+    "lasso-many-words": partial(_posed, reviews, [0.01]),
     "path-genes": partial(_posed, genes, np.geomspace(1, 0.01, 100)),
     "path-reviews": partial(_posed, reviews, np.geomspace(1, 0.1, 100)),
     "groups-genes": partial(_posed, genes, [0.02], width=5),

@@ -49,6 +49,10 @@ constexpr int kFewestSweeps = 30;
 constexpr int kMostSweeps = 40;
 constexpr double kSweepCost = 0.5;
 constexpr int kCorrelatedSweeps = 12;
+// A volume of more differences than this is swept from beyond a core's own cache, at half again the
+// cost. It is narrow for its size, so that fewer sweeps carry a change across it.
+constexpr Index kLargeVolume = 4000000;
+constexpr int kLargeVolumeSweeps = 18;
 constexpr double kMostGrowth = 1e8;
 constexpr Index kDistanceSample = Index{1} << 19;  // entries, enough even of a sparse x
 // For over-relaxed steps the floor follows the longest step so far. It is this share of that, until
@@ -57,6 +61,7 @@ constexpr double kRelaxedFloor = 0.1;
 constexpr double kSettledGap = 1e-4;
 
 int sweeps_for(const Model& model, const MappedTerm& tv) {
+  if (tv.gradient()->axes() > 2 && tv.size() > kLargeVolume) return kLargeVolumeSweeps;
   const double affordable = 2 * product_cost(*model.a()) / (kSweepCost * real(tv.size()));
   return static_cast<int>(std::clamp<double>(affordable, kFewestSweeps, kMostSweeps));
 }
