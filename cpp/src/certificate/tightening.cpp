@@ -38,7 +38,7 @@ To* convert_in_place(From* values, Index size) {
   constexpr Index kBlock = 1024;
   std::array<From, kBlock> from;  // NOLINT(cppcoreguidelines-pro-type-member-init)
   std::array<To, kBlock> to;      // NOLINT(cppcoreguidelines-pro-type-member-init)
-  auto* converted = static_cast<To*>(static_cast<void*>(values));
+  auto* converted = reinterpret_cast<To*>(values);
   const Index blocks = (size + kBlock - 1) / kBlock;
   for (Index k = 0; k < blocks; ++k) {
     const Index first = kBlock * (sizeof(To) < sizeof(From) ? k : blocks - 1 - k);

@@ -36,6 +36,7 @@ class Loan {
 
 // A vector that is not cleared, for a local variable. Not for the body of a parallel loop.
 template <class Real = double>
+// NOLINTNEXTLINE(misc-multiple-inheritance): the loan must be made before the map of it
 class Temporary : private Loan, public Eigen::Map<Eigen::Matrix<Real, Eigen::Dynamic, 1>> {
  public:
   using Entries = Eigen::Map<Eigen::Matrix<Real, Eigen::Dynamic, 1>>;
