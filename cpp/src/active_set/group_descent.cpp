@@ -34,7 +34,7 @@ constexpr double kRoughShare = 0.1;
 constexpr double kFewViolators = 0.01;
 constexpr double kNearLevel = 0.8;
 // The share of the tolerance that a fine round aims for, and how often it may then aim lower.
-constexpr double kFineShare = 0.5;
+constexpr double kFineShare = 0.8;
 constexpr int kMostTightenings = 6;
 constexpr double kLeastTightening = 0.3;
 constexpr Index kMostDescentRounds = 200;

@@ -47,9 +47,11 @@ const Vector& ColumnRepair::column_norms() {
   return column_norms_;
 }
 
-// Of q_i, for a column of norm one.
+// Of q_i, for a column of norm one. A long sum of multipliers that sit at their limits rounds the
+// same way again and again.
 double ColumnRepair::rounding(In y) const {
-  return (32 * kEpsilon + 2 * model_.a()->rounding()) * norm(y);
+  const double roundings = std::max(32.0, std::sqrt(real(y.size())) / 2);
+  return (roundings * kEpsilon + 2 * model_.a()->rounding()) * norm(y);
 }
 
 // Lists in wanted_ the entries that are wrong, those without any bound, and unless `afresh` those

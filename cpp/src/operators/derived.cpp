@@ -125,8 +125,15 @@ OperatorPtr submatrix(const OperatorPtr& a, const Indices& rows, const Indices& 
   if (is_identity(*left) && is_identity(*right)) return a;
   if (const DenseView* dense = a->dense()) return dense_submatrix(*dense, rows, cols);
   if (const SparseView* sparse = a->sparse()) {
-    const SparseMatrix columns = *sparse->matrix * *right->sparse()->transpose;
-    SparseMatrix block = is_identity(*left) ? columns : *left->sparse()->matrix * columns;
+    SparseMatrix block;
+    if (is_identity(*left)) {
+      block = *sparse->matrix * *right->sparse()->transpose;
+    } else if (length(rows) * a->cols() < length(cols) * a->rows()) {  // the rows are the fewer
+      block = SparseMatrix(*sparse->transpose * *left->sparse()->transpose).transpose();
+      if (!is_identity(*right)) block = block * *right->sparse()->transpose;
+    } else {
+      block = *left->sparse()->matrix * SparseMatrix(*sparse->matrix * *right->sparse()->transpose);
+    }
     block.makeCompressed();
     block.coeffs() *= sparse->scale;
     return std::make_shared<SparseOperator>(block);
